@@ -1,0 +1,55 @@
+"""The tables of a MATPOWER case, in the file's units, with the file's places for messages."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.grid.matpower.columns import COLUMNS
+
+
+@dataclass(frozen=True)
+class Table:
+    """Some rows of one table. `rows` are their 0-based positions in the file's table."""
+
+    path: Path
+    name: str
+    values: np.ndarray
+    rows: np.ndarray
+    lines: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return self.values[:, COLUMNS[self.name][column] - 1]
+
+    def take(self, which: np.ndarray) -> "Table":
+        return replace(self, values=self.values[which], rows=self.rows[which])
+
+    def refuse(self, bad: np.ndarray, problem: str) -> None:
+        """Raise at the first `bad` row, if there is one. `problem` may quote that row's values, as in `{F_BUS}`."""
+        if not bad.any():
+            return
+        first = int(bad.argmax())
+        row = int(self.rows[first])
+        cells = self.values[first]
+        quoted = {name: f"{cells[i - 1]:.15g}" for name, i in COLUMNS[self.name].items() if i <= len(cells)}
+        line = "" if self.lines is None else f", line {self.lines[row]}"
+        others = f" (and {bad.sum() - 1} more)" if bad.sum() > 1 else ""
+        raise PGLearnError(f"{self.path}{line}: row {row + 1} of mpc.{self.name}{others} {problem.format(**quoted)}")
+
+
+@dataclass(frozen=True)
+class Tables:
+    """A case as its file gives it. `unmodelled` counts the parts that no formulation has, such as DC lines."""
+
+    path: Path
+    base_mva: float
+    bus: Table
+    gen: Table
+    branch: Table
+    gencost: Table
+    unmodelled: Mapping[str, int]
