@@ -17,14 +17,14 @@ def branch_arrays(
     tap = np.where(branch["TAP"] == 0, 1.0, branch["TAP"])
     shift = np.deg2rad(branch["SHIFT"])
     if network == "basic":
-        changes.count("set {} phase shift{s} to 0", shift != 0)
+        changes.record("set {} phase shift{s} to 0", shift != 0)
         shift = np.zeros(len(branch))
 
     arrays = _admittances(r, x, charging, tap, shift)
     dvamin, dvamax = _angle_limits(branch, changes)
 
     unrated = (branch["RATE_A"] == 0) | np.isinf(branch["RATE_A"])
-    changes.count("derived a rating for {} branch{es} without one", unrated)
+    changes.record("derived a rating for {} branch{es} without one", unrated)
     angle = np.maximum(np.abs(dvamin), np.abs(dvamax))
     largest_drop = np.sqrt(vmax_fr**2 + vmax_to**2 - 2 * vmax_fr * vmax_to * np.cos(angle))
     largest_flow = np.hypot(arrays["g"], arrays["b"]) * np.maximum(vmax_fr, vmax_to) * largest_drop
@@ -48,20 +48,42 @@ def _admittances(
     r: np.ndarray, x: np.ndarray, charging: np.ndarray, tap: np.ndarray, shift: np.ndarray
 ) -> dict[str, np.ndarray]:
     """With y = 1/(r + jx) and t = tap·e^(j·shift): Ytt = y + jB/2, Yff = Ytt/|t|², Yft = −y/conj(t), Ytf = −y/t."""
-    y = 1 / (r + 1j * x)
-    t = tap * np.exp(1j * shift)
-    ytt = y + 1j * charging
-    blocks = {"": y, "ff": ytt / tap**2, "ft": -y / t.conj(), "tf": -y / t, "tt": ytt}
-    return {f"g{ends}": block.real for ends, block in blocks.items()} | {
-        f"b{ends}": block.imag for ends, block in blocks.items()
+    size = _squared_modulus(r, x)
+    g, b = r / size, -x / size
+    tr, ti = tap * np.cos(shift), tap * np.sin(shift)
+    ratio = tap**2
+    return {
+        "g": g,
+        "b": b,
+        "gff": g / ratio,
+        "bff": (b + charging) / ratio,
+        "gft": (-g * tr + b * ti) / ratio,
+        "bft": (-b * tr - g * ti) / ratio,
+        "gtf": (-g * tr - b * ti) / ratio,
+        "btf": (-b * tr + g * ti) / ratio,
+        "gtt": g,
+        "btt": b + charging,
     }
+
+
+def _squared_modulus(r: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """r² + x², rounded as by the fused multiply-add in Julia's complex inverse, to give the published admittances."""
+    large, small = np.maximum(np.abs(r), np.abs(x)), np.minimum(np.abs(r), np.abs(x))
+    # Veltkamp's split into two halves of 26 bits, whose products are exact.
+    scaled = large * (2**27 + 1)
+    head = scaled - (scaled - large)
+    tail = large - head
+    square, total = large**2, large**2 + small**2
+    lost_in_square = (head**2 - square) + 2 * head * tail + tail**2
+    lost_in_sum = small**2 - (total - square)
+    return total + (lost_in_square + lost_in_sum)
 
 
 def _angle_limits(branch: Table, changes: Changes) -> tuple[np.ndarray, np.ndarray]:
     low, high = branch["ANGMIN"], branch["ANGMAX"]
     unset = (low == 0) & (high == 0)
     no_low, no_high = unset | (low <= -90), unset | (high >= 90)
-    changes.count("set missing or wide angle limits to ±60° on {} branch{es}", no_low | no_high)
+    changes.record("set missing or wide angle limits to ±60° on {} branch{es}", no_low | no_high)
     dvamin = np.where(no_low, -DEFAULT_ANGLE_LIMIT, np.deg2rad(low))
     dvamax = np.where(no_high, DEFAULT_ANGLE_LIMIT, np.deg2rad(high))
     branch.refuse(dvamin > dvamax, "has angmin {ANGMIN} and angmax {ANGMAX}, which allow no angle. Correct the limits.")

@@ -29,13 +29,14 @@ class CatalogueEntry:
         return self.source is None
 
 
-_IEEE = "Power Systems Test Case Archive, University of Washington"
-_PEGASE = "PEGASE project (European grid)"
-_RTE = "RTE (French grid)"
-_NYISO = "Planned 2030 New York grid"
+_IEEE = "Richard D. Christie, University of Washington (Power Systems Test Case Archive)"
+_PEGASE = "C. Josz, S. Fliscounakis, J. Maeght and P. Panciatici (PEGASE project)"
+_RTE = "C. Josz, S. Fliscounakis, J. Maeght and P. Panciatici (RTE)"
+_UW = "University of Wisconsin-Madison"
 _TAMU = "Texas A&M University"
-_TAMU_SITE = "the Texas A&M Electric Grid Test Case Repository, https://electricgrids.engr.tamu.edu"
-_NYISO_SITE = "its authors, as nyiso_2030_v11"
+_NEW_YORK = "https://electricgrids.engr.tamu.edu/university-of-wisconsin-madison-perform-cases/"
+_TEXAS = "https://electricgrids.engr.tamu.edu/texas7k/"
+_MIDWEST = "https://electricgrids.engr.tamu.edu/texas-am-perform-cases/"
 
 CATALOGUE: tuple[CatalogueEntry, ...] = (
     CatalogueEntry("14_ieee", "Small", 14, 11, 5, 20, (0.7, 1.1), _IEEE),
@@ -45,22 +46,22 @@ CATALOGUE: tuple[CatalogueEntry, ...] = (
     CatalogueEntry("118_ieee", "Small", 118, 99, 54, 186, (0.8, 1.2), _IEEE),
     CatalogueEntry("300_ieee", "Small", 300, 201, 69, 411, (0.6, 1.0), _IEEE),
     CatalogueEntry("1354_pegase", "Medium", 1354, 673, 260, 1991, (0.7, 1.1), _PEGASE),
-    CatalogueEntry("NewYork2030", "Medium", 1576, 1446, 323, 2427, (0.7, 1.1), _NYISO, _NYISO_SITE),
+    CatalogueEntry("NewYork2030", "Medium", 1576, 1446, 323, 2427, (0.7, 1.1), _UW, _NEW_YORK),
     CatalogueEntry("1888_rte", "Medium", 1888, 1000, 290, 2531, (0.7, 1.1), _RTE),
     CatalogueEntry("2869_pegase", "Medium", 2869, 1491, 510, 4582, (0.6, 1.0), _PEGASE),
     CatalogueEntry("6470_rte", "Large", 6470, 3670, 761, 9005, (0.6, 1.0), _RTE),
-    CatalogueEntry("Texas7k", "Large", 6717, 4541, 637, 9140, (0.8, 1.2), _TAMU, _TAMU_SITE),
+    CatalogueEntry("Texas7k", "Large", 6717, 4541, 637, 9140, (0.8, 1.2), _TAMU, _TEXAS),
     CatalogueEntry("9241_pegase", "Large", 9241, 4895, 1445, 16049, (0.6, 1.0), _PEGASE),
     CatalogueEntry("13659_pegase", "ExtraLarge", 13659, 5544, 4092, 20467, (0.6, 1.0), _PEGASE),
-    CatalogueEntry("Midwest24k", "ExtraLarge", 23643, 11727, 5646, 33739, (0.9, 1.3), _TAMU, _TAMU_SITE),
+    CatalogueEntry("Midwest24k", "ExtraLarge", 23643, 11727, 5646, 33739, (0.9, 1.3), _TAMU, _MIDWEST),
 )
 
 _BY_NAME = {entry.name.lower(): entry for entry in CATALOGUE}
 # Downloads carry a release date (Texas7k_20210804). Texas7k_2030_20220923 is another grid, and does not match.
 _FILE_STEMS = {
     "newyork2030": r"nyiso_2030(_v11\w*)?",
-    "texas7k": r"texas7k_\d{8}",
-    "midwest24k": r"midwest24k_\d{8}",
+    "texas7k": r"texas7k(_tamu)?(_\d{8})?",
+    "midwest24k": r"midwest24k(_tamu)?(_\d{8})?",
 }
 
 

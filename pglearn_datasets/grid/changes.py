@@ -4,7 +4,7 @@ import numpy as np
 
 
 class Changes(list[str]):
-    def count(self, message: str, which: np.ndarray | int) -> None:
+    def record(self, message: str, which: np.ndarray | int) -> None:
         """Record `message`, as in `dropped {} bus{es}`, for a number or a mask of parts, unless there are none."""
         number = int(np.sum(which))
         if number:

@@ -19,11 +19,16 @@ def cost_arrays(cost: Table, base_mva: float, network: Network, changes: Changes
     coefficients = np.zeros((len(cost), 3))
     coefficients[piecewise, :2] = _chords(cost.take(piecewise), data[piecewise])
     coefficients[~piecewise] = _polynomials(cost.take(~piecewise), data[~piecewise])
-    changes.count("replaced {} piecewise cost{s} by the chord through the end points", piecewise)
+    changes.record("replaced {} piecewise cost{s} by the chord through the end points", piecewise)
     if network == "basic":
-        changes.count("dropped {} quadratic cost term{s}", coefficients[:, 2] != 0)
+        changes.record("dropped {} quadratic cost term{s}", coefficients[:, 2] != 0)
         coefficients[:, 2] = 0
-    return {f"c{power}": coefficients[:, power] * base_mva**power for power in range(3)}
+    cost.refuse(
+        coefficients[:, 2] < 0,
+        "has a negative quadratic coefficient, with which DC-OPF and SOC-OPF are not convex. "
+        "Correct it, or use the basic network mode, which drops it.",
+    )
+    return {f"c{power}": coefficients[:, power] * np.power(base_mva, power) for power in range(3)}
 
 
 def _without_padding(cost: Table, piecewise: np.ndarray) -> np.ndarray:
@@ -49,9 +54,7 @@ def _chords(cost: Table, data: np.ndarray) -> np.ndarray:
     cost.refuse(cost["NCOST"] < 1, "is a piecewise cost without points. Give at least two.")
     rows, last = np.arange(len(cost)), 2 * cost["NCOST"].astype(int) - 2
     width, rise = data[rows, last] - data[:, 0], data[rows, last + 1] - data[:, 1]
-    cost.refuse(
-        (width < 0) | ((width == 0) & (rise != 0)), "has points whose power does not increase. Sort them by power."
-    )
+    cost.refuse(width < 0, "has points whose power falls. Sort them by power.")
     # A curve of no width belongs to a unit with a fixed output, whose cost is a constant.
     slope = np.divide(rise, width, out=np.zeros(len(cost)), where=width > 0)
     return np.column_stack([data[:, 1] - slope * data[:, 0], slope])

@@ -1,22 +1,28 @@
 """From MATPOWER's tables to a `Case`, in the `basic` or the `exact` network mode."""
 
+from typing import Any
+
 import numpy as np
 
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.grid.branches import branch_arrays
 from pglearn_datasets.grid.case import Case, Network
 from pglearn_datasets.grid.changes import Changes
+from pglearn_datasets.grid.checks import check_structure, check_values
 from pglearn_datasets.grid.costs import cost_arrays
 from pglearn_datasets.grid.matpower import Table, Tables
-from pglearn_datasets.grid.matpower.columns import BUS_TYPES
+from pglearn_datasets.grid.matpower.columns import BUS_TYPES, GEN
 from pglearn_datasets.grid.topology import largest_island
 
 
+@np.errstate(all="ignore")  # Case refuses what overflows
 def build_case(tables: Tables, name: str, network: Network) -> tuple[Case, list[str]]:
     """The case, and what was dropped or filled in to make it."""
     changes = Changes()
     base = tables.base_mva
+    check_structure(tables)
     bus, gen, branch = _energised(tables, changes)
+    check_values(bus, gen, branch)
     gen_bus, bus_fr, bus_to = _index(bus, gen["GEN_BUS"]), _index(bus, branch["F_BUS"]), _index(bus, branch["T_BUS"])
 
     # Loads keep the file's bus order, as in the published data.
@@ -25,13 +31,15 @@ def build_case(tables: Tables, name: str, network: Network) -> tuple[Case, list[
 
     gs = bus["GS"] / base
     if network == "basic":
-        changes.count("set {} shunt conductance{s} to 0", gs != 0)
+        changes.record("set {} shunt conductance{s} to 0", gs != 0)
         gs = np.zeros(len(bus))
 
-    changes.count("dropped {} reactive cost{s}", len(tables.gencost) - len(tables.gen))
+    if gen.values.shape[1] >= GEN["PC2"]:
+        changes.record("dropped {} capability curve{s}", np.abs(gen["PC2"] - gen["PC1"]) > 0)
+    changes.record("dropped {} reactive cost{s}", len(tables.gencost) - len(tables.gen))
     costs = cost_arrays(tables.gencost.take(gen.rows), base, network, changes)
     branches, branch_extras = branch_arrays(branch, bus["VMAX"][bus_fr], bus["VMAX"][bus_to], base, network, changes)
-    case = Case(
+    fields: dict[str, Any] = dict(
         case=name,
         network=network,
         base_mva=base,
@@ -53,9 +61,12 @@ def build_case(tables: Tables, name: str, network: Network) -> tuple[Case, list[
         bus_to=bus_to,
         **costs,
         **branches,
-        extras=_bus_and_gen_extras(bus, gen, base) | branch_extras,
+        extras=_bus_and_gen_extras(bus, gen, base, changes) | branch_extras,
     )
-    return case, changes
+    try:
+        return Case(**fields), changes
+    except PGLearnError as error:
+        raise PGLearnError(f"{tables.path}: {error} Look for an extremely large or small value there.") from None
 
 
 def _index(bus: Table, numbers: np.ndarray) -> np.ndarray:
@@ -72,15 +83,15 @@ def _energised(tables: Tables, changes: Changes) -> tuple[Table, Table, Table]:
     kept = largest_island(alive, fr[links], to[links])
     gen_kept, branch_kept = gen_on & kept[at], links & kept[fr]
 
-    changes.count("dropped {} generator{s} out of service", ~gen_on)
-    changes.count("dropped {} branch{es} out of service", ~branch_on)
-    changes.count("dropped {} bus{es} of type 4", ~alive)
-    changes.count("dropped {} bus{es} outside the largest island", alive & ~kept)
-    changes.count("dropped {} load{s} at dropped buses", ~kept & ((bus["PD"] != 0) | (bus["QD"] != 0)))
-    changes.count("dropped {} generator{s} at dropped buses", gen_on & ~gen_kept)
-    changes.count("dropped {} branch{es} at dropped buses", branch_on & ~branch_kept)
+    changes.record("dropped {} generator{s} out of service", ~gen_on)
+    changes.record("dropped {} branch{es} out of service", ~branch_on)
+    changes.record("dropped {} bus{es} of type 4", ~alive)
+    changes.record("dropped {} bus{es} outside the largest island", alive & ~kept)
+    changes.record("dropped {} load{s} at dropped buses", ~kept & ((bus["PD"] != 0) | (bus["QD"] != 0)))
+    changes.record("dropped {} generator{s} at dropped buses", gen_on & ~gen_kept)
+    changes.record("dropped {} branch{es} at dropped buses", branch_on & ~branch_kept)
     for part, number in tables.unmodelled.items():
-        changes.count(f"dropped {{}} {part}", number)
+        changes.record(f"dropped {{}} {part}", number)
 
     for table, mask, part in ((branch, branch_kept, "branch"), (gen, gen_kept, "generator")):
         if not mask.any():
@@ -101,11 +112,20 @@ def _reference_bus(bus: Table, gen: Table, gen_bus: np.ndarray, changes: Changes
     return chosen
 
 
-def _bus_and_gen_extras(bus: Table, gen: Table, base_mva: float) -> dict[str, np.ndarray]:
-    labels = {"bus_id": "BUS_I", "bus_type": "BUS_TYPE", "area": "BUS_AREA", "zone": "ZONE"}
-    return {name: bus[column].astype(np.int64) for name, column in labels.items()} | {
-        "mbase": gen["MBASE"],
-        "pg0": gen["PG"] / base_mva,
-        "qg0": gen["QG"] / base_mva,
-        "vg": gen["VG"],
+def _bus_and_gen_extras(bus: Table, gen: Table, base_mva: float, changes: Changes) -> dict[str, np.ndarray]:
+    def filled(table: Table, column: str, default: float) -> np.ndarray:
+        # No formulation reads these columns, and exporters leave NaN in them.
+        missing = ~(np.abs(table[column]) <= 2**53)
+        changes.record(f"set {{}} missing {column} value{{s}} to {default:g}", missing)
+        return np.where(missing, default, table[column])
+
+    return {
+        "bus_id": bus["BUS_I"].astype(np.int64),
+        "bus_type": bus["BUS_TYPE"].astype(np.int64),
+        "area": filled(bus, "BUS_AREA", 1).astype(np.int64),
+        "zone": filled(bus, "ZONE", 1).astype(np.int64),
+        "mbase": filled(gen, "MBASE", base_mva),
+        "pg0": filled(gen, "PG", 0) / base_mva,
+        "qg0": filled(gen, "QG", 0) / base_mva,
+        "vg": filled(gen, "VG", 1),
     }

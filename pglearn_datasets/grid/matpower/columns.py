@@ -25,3 +25,24 @@ BUS_TYPES = _numbered("PQ PV REF NONE")
 COST_MODELS = _numbered("PW_LINEAR POLYNOMIAL")
 
 COLUMNS: Mapping[str, Mapping[str, int]] = {"bus": BUS, "gen": GEN, "branch": BRANCH, "gencost": COST}
+
+_CHANGE = (
+    _numbered("CT_LABEL CT_PROB CT_TABLE")
+    | _numbered("CT_TBUS CT_TGEN CT_TBRCH CT_TAREABUS CT_TAREAGEN CT_TAREABRCH")
+    | _numbered("CT_ROW CT_COL CT_CHGTYPE", 4)
+    | _numbered("CT_REP CT_REL CT_ADD")
+    | _numbered("CT_NEWVAL", 7)
+    | _numbered("CT_TLOAD CT_TAREALOAD", 7)
+    | _numbered("CT_LOAD_ALL_PQ CT_LOAD_FIX_PQ CT_LOAD_DIS_PQ CT_LOAD_ALL_P CT_LOAD_FIX_P CT_LOAD_DIS_P")
+    | _numbered("CT_TGENCOST CT_TAREAGENCOST", 9)
+    | {"CT_MODCOST_F": -1, "CT_MODCOST_X": -2}
+)
+INDEX_FUNCTIONS: Mapping[str, Mapping[str, int]] = {
+    "idx_bus": BUS_TYPES | BUS,
+    "idx_gen": GEN,
+    "idx_brch": BRANCH,
+    "idx_cost": COST_MODELS | COST,
+    "idx_ct": _CHANGE,
+}
+# What `define_constants` defines.
+CONSTANTS: Mapping[str, int] = {name: value for names in INDEX_FUNCTIONS.values() for name, value in names.items()}

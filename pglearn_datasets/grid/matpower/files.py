@@ -1,19 +1,125 @@
-"""Opening MATPOWER files."""
+"""Cases and change tables from MATPOWER's `.m` and `.mat` files."""
 
-import re
+import os
 from pathlib import Path
 
 import numpy as np
 
+from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.grid.matpower import limits
+from pglearn_datasets.grid.matpower.matfile import read_variables
+from pglearn_datasets.grid.matpower.scanner import ScriptError
+from pglearn_datasets.grid.matpower.script import evaluate_script
 from pglearn_datasets.grid.matpower.tables import Table, Tables
-from pglearn_datasets.text import read_text
+from pglearn_datasets.grid.matpower.workspace import Unread, Workspace
+from pglearn_datasets.text import read_bytes, read_text
+
+_LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4}
+# Fields that would change an OPF and that no formulation models. `{s}` marks the plural.
+_UNMODELLED = {
+    "dcline": "DC line{s}",
+    "dcbranch": "DC branch{es}",
+    "branchdc": "DC branch{es}",
+    "dcconv": "AC/DC converter{s}",
+    "convdc": "AC/DC converter{s}",
+    "storage": "storage unit{s}",
+    "switch": "switch{es}",
+    "bus3p": "three-phase bus{es}",
+    "A": "user constraint{s}",
+    "N": "user cost{s}",
+    "reserves.zones": "reserve zone{s}",
+    "if.lims": "interface limit{s}",
+}
 
 
 def read_tables(path: Path) -> Tables:
-    text = re.sub(r"%.*", "", read_text(path, 2**28))
-    tables = {}
-    for name in ("bus", "gen", "branch", "gencost"):
-        body = re.findall(rf"mpc\.{name}\s*=\s*\[([^\]]*)\]", text)[0]
-        values = np.loadtxt(body.replace(";", "").splitlines(), ndmin=2)
-        tables[name] = Table(path, name, values, np.arange(len(values)))
-    return Tables(path, float(re.findall(r"mpc\.baseMVA\s*=\s*([\d.]+)", text)[0]), unmodelled={}, **tables)
+    """The tables of a case file of version 1 or 2, after the file's own unit conversions."""
+    workspace = _read_workspace(path)
+    prefix = _case_prefix(path, workspace)
+    base_mva = workspace.values.get(f"{prefix}baseMVA")
+    if not isinstance(base_mva, np.ndarray) or base_mva.size != 1 or not 0 < base_mva.item() < np.inf:
+        raise PGLearnError(f"{path}: {prefix}baseMVA must be one positive number. Write '{prefix}baseMVA = 100;'.")
+    tables = {name: _table(path, workspace, prefix, name) for name in _LEAST_COLUMNS}
+
+    # Version 1 has no angle limits; when solved, it has 15 or 17 columns, with flows where version 2 has the limits.
+    version = workspace.values.get(f"{prefix}version")
+    old = version == "1" if isinstance(version, str) else tables["gen"].values.shape[1] < 21
+    branch = tables["branch"]
+    if branch.values.shape[1] < 13 or (old and branch.values.shape[1] in (15, 17)):
+        unlimited = np.tile([-360.0, 360.0], (len(branch), 1))
+        tables["branch"] = Table(
+            path, "branch", np.hstack([branch.values[:, :11], unlimited]), branch.rows, branch.lines
+        )
+
+    unmodelled = {part: rows for name, part in _UNMODELLED.items() if (rows := _rows(workspace, prefix + name))}
+    return Tables(path, float(base_mva.item()), unmodelled=unmodelled, **tables)
+
+
+def read_change_table(path: str | os.PathLike[str]) -> np.ndarray:
+    """A MATPOWER change table, such as `scenarios_ACTIVSg200.m`, with its named constants resolved.
+
+    The result has shape (rows, 7): label, probability, table, row, column, type of change, new value.
+    """
+    workspace = _read_workspace(Path(path))
+    name = workspace.outputs[0] if workspace.outputs else "chgtab"
+    table = workspace.values.get(name)
+    if not isinstance(table, np.ndarray) or table.shape[1] != 7:
+        raise PGLearnError(
+            f"{path}: {name} is not a MATPOWER change table. Give a file that defines chgtab, a matrix of 7 columns: "
+            "label, prob, table, row, col, chgtype, newval."
+        )
+    return table.astype(float)
+
+
+def _read_workspace(path: Path) -> Workspace:
+    try:
+        if path.suffix.lower() == ".mat":
+            return read_variables(read_bytes(path, limits.FILE_BYTES))
+        return evaluate_script(read_text(path, limits.FILE_BYTES))
+    except ScriptError as error:
+        raise PGLearnError(f"{path}{f', line {error.line}' if error.line else ''}: {error}") from None
+
+
+def _case_prefix(path: Path, workspace: Workspace) -> str:
+    """`mpc.` for a case in a struct, whatever that is called; nothing for the separate matrices of version 1."""
+    found = [name.removesuffix("bus") for name in workspace.values if name == "bus" or name.endswith(".bus")]
+    if len(workspace.outputs) == 1:
+        found = [prefix for prefix in found if prefix == f"{workspace.outputs[0]}."]
+    elif "mpc." in found:
+        found = ["mpc."]
+    if len(found) > 1:
+        names = ", ".join(f"{prefix}bus" for prefix in found[:5])
+        raise PGLearnError(f"{path}: holds several cases ({names}). Call the one you want mpc.")
+    if not found:
+        if "chgtab" in workspace.values:
+            raise PGLearnError(f"{path}: is a change table, not a case. Give the case file that it applies to.")
+        struct = workspace.outputs[0] if len(workspace.outputs) == 1 else "mpc"
+        raise PGLearnError(f"{path}: does not define {struct}.bus. Give a MATPOWER case file.")
+    return found[0]
+
+
+def _table(path: Path, workspace: Workspace, prefix: str, name: str) -> Table:
+    values, least = workspace.values.get(prefix + name), _LEAST_COLUMNS[name]
+    if not _rows(workspace, prefix + name):
+        if name == "gencost":
+            raise PGLearnError(
+                f"{path}: has no generator costs, so it defines a power flow but no OPF. "
+                f"Add {prefix}gencost with one row per generator, such as '2 0 0 2 40 0' for 40 $/MWh."
+            )
+        raise PGLearnError(f"{path}: {prefix}{name} is missing or empty. A case needs buses, generators and branches.")
+    if not isinstance(values, np.ndarray):
+        raise PGLearnError(f"{path}: {prefix}{name} is not a matrix of real numbers. Write its rows between [ and ].")
+    lines = workspace.lines.get(prefix + name)
+    if values.shape[1] < least:
+        raise PGLearnError(
+            f"{path}{'' if lines is None else f', line {lines[0]}'}: {prefix}{name} has {values.shape[1]} columns "
+            f"and needs at least {least}. See 'help caseformat' in MATPOWER."
+        )
+    return Table(path, name, values.astype(float, copy=False), np.arange(len(values)), lines)
+
+
+def _rows(workspace: Workspace, name: str) -> int:
+    value = workspace.values.get(name)
+    if isinstance(value, Unread):
+        return value.rows
+    return len(value) if isinstance(value, np.ndarray) and value.size else 0

@@ -1,0 +1,53 @@
+"""The variables that a MATPOWER file defines."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pglearn_datasets.grid.matpower import limits
+from pglearn_datasets.grid.matpower.scanner import ScriptError
+
+
+@dataclass(frozen=True)
+class Unread:
+    """A value of which only the number of rows is known, such as a cell array of names."""
+
+    rows: int
+
+
+Value = np.ndarray | str | Unread
+
+
+@dataclass
+class Workspace:
+    """Values by dotted name (`mpc.bus`). Every array has two axes, as in MATLAB.
+
+    `lines` has the line of each row of a matrix that the file writes out. `outputs` names what its function returns.
+    """
+
+    values: dict[str, Value] = field(default_factory=dict)
+    lines: dict[str, np.ndarray] = field(default_factory=dict)
+    outputs: list[str] = field(default_factory=list)
+    _numbers: float = 0
+    _structs: set[str] = field(default_factory=set)
+
+    def define(self, name: str, value: Value, lines: np.ndarray | None = None) -> None:
+        if name in self._structs:
+            self.clear_fields(name)
+        self._structs.update(name[:dot] for dot, letter in enumerate(name[:200]) if letter == ".")
+        self.values[name] = value
+        self.lines.pop(name, None)
+        if lines is not None:
+            self.lines[name] = lines
+        if len(self.values) > limits.VARIABLES:
+            raise ScriptError(f"defines more than {limits.VARIABLES:,} variables, the limit. Keep only the case.")
+
+    def clear_fields(self, struct: str) -> None:
+        self._structs.discard(struct)
+        self.values = {name: value for name, value in self.values.items() if not name.startswith(f"{struct}.")}
+
+    def reserve(self, numbers: float) -> None:
+        """Call before making an array, so that `zeros(1e9)` is refused without being tried."""
+        self._numbers += numbers
+        if not self._numbers <= limits.NUMBERS:
+            raise ScriptError(f"needs more than {limits.NUMBERS:,} numbers, the limit. Check its sizes and ranges.")

@@ -1,0 +1,90 @@
+import io
+import struct
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import sparse
+from scipy.io import loadmat, savemat
+
+from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.grid.matpower import limits
+from pglearn_datasets.grid.matpower.matfile import read_variables
+from pglearn_datasets.grid.matpower.script import evaluate_script
+
+
+@pytest.fixture(scope="module")
+def mpc(four_bus):
+    return {name.removeprefix("mpc."): value for name, value in evaluate_script(four_bus).values.items()}
+
+
+def saved(variables, **options):
+    file = io.BytesIO()
+    savemat(file, variables, **options)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+@pytest.mark.parametrize(
+    "arrange",
+    [
+        lambda mpc: {"mpc": mpc, "old": mpc | {"baseMVA": 1}},
+        lambda mpc: {"results": mpc | {"order": {"ext": {"bus": 1}}}},
+        lambda mpc: mpc,
+        lambda mpc: {"mpc": mpc | {"baseMVA": np.uint8(50), "branch": mpc["branch"] + 0j}},
+        lambda mpc: {"mpc": mpc | {"names": np.array(["é", "bc"], dtype=object), "Y": sparse.eye(3), "none": []}},
+    ],
+    ids=["struct", "other name", "separate", "other types", "other fields"],
+)
+def test_mat_file_gives_the_same_case(load, numbers, four_bus, mpc, arrange, compressed):
+    case, _ = load(saved(arrange(mpc), do_compression=compressed), name="mine.mat")
+    assert numbers(case) == numbers(load(four_bus)[0])
+
+
+def test_files_that_matlab_wrote_agree_with_scipy(matpower_data):
+    paths = sorted(matpower_data.parent.glob("lib/t/soln9_*.mat"))
+    assert paths
+    for path in paths:
+        ours = read_variables(path.read_bytes()).values
+        for name in ("bus_soln", "gen_soln", "branch_soln"):
+            np.testing.assert_array_equal(ours[name], loadmat(path)[name])
+
+
+def test_big_endian():
+    content = struct.pack(">4I4I2H4s2I2d", 6, 8, 6, 0, 5, 8, 1, 2, 1, 1, b"x", 9, 16, 1.5, -2)
+    data = b"MATLAB 5.0".ljust(124) + b"\x01\x00MI" + struct.pack(">2I", 14, len(content)) + content
+    assert read_variables(data).values["x"].tolist() == [[1.5, -2]]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (lambda mpc: b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM", "v7.3 format.*-v7"),
+        (lambda mpc: b"# Created by Octave\n", "not a .mat file of version 6 or 7.*-v7"),
+        (lambda mpc: saved({"mpc": mpc})[:-20], "damaged or incomplete"),
+        (lambda mpc: saved({"a": mpc, "b": mpc}), r"several cases \(a.bus, b.bus\)"),
+        (lambda mpc: saved({"x": 1}), "does not define mpc.bus"),
+        (lambda mpc: saved({"mpc": mpc | {"bus": mpc["bus"] + 1j}}), "not a matrix of real numbers"),
+        (lambda mpc: saved({"mpc": mpc | {"gen": mpc["gen"] * 3}}), "row 2 of mpc.gen names bus 60"),
+        (lambda mpc: saved({"x": np.zeros(2**18)}, do_compression=True), "unpacks to more than 1 MiB"),
+    ],
+)
+def test_refusals(load, mpc, monkeypatch, content, message):
+    monkeypatch.setattr(limits, "UNPACKED_BYTES", 2**20)
+    with pytest.raises(PGLearnError, match=rf"mine\.mat: .*{message}"):
+        load(content(mpc), name="mine.mat")
+
+
+@settings(max_examples=150)
+@given(st.lists(st.tuples(st.integers(0, 2000), st.integers(0, 255)), min_size=1, max_size=4), st.booleans())
+def test_damaged_file_gives_a_case_or_one_error(load, mpc, damage, compressed):
+    data = bytearray(saved({"mpc": mpc}, do_compression=compressed))
+    for position, byte in damage:
+        data[128 + position % (len(data) - 128)] = byte
+    try:
+        case, _ = load(bytes(data), name="mine.mat")
+    except PGLearnError as error:
+        assert "mine.mat" in str(error)
+    else:
+        assert np.isfinite(case.smax).all()
