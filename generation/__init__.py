@@ -1,0 +1,6 @@
+"""Samplers, time series, the resumable run and the split."""
+
+from pglearn_datasets.generation.api import generate
+from pglearn_datasets.generation.merge import merge
+
+__all__ = ["generate", "merge"]

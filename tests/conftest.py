@@ -1,5 +1,8 @@
 import os
+import subprocess
+import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import pytest
@@ -35,3 +38,39 @@ def shared_data():
 def published(shared_data):
     """100 samples of 89_pegase that PGLearn.jl generated."""
     return shared_data / "89_pegase"
+
+
+def _generated(factory, name, **options):
+    from pglearn_datasets import generate
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return generate("14_ieee", 60, factory.mktemp("data") / name, workers=1, progress=False, **options)
+
+
+@pytest.fixture(scope="session")
+def small(tmp_path_factory):
+    """60 samples of 14_ieee in every formulation. Copy it before you change it."""
+    options = {"formulations": "ACOPF,DCOPF,SOCOPF,ED,EDSoftThermal", "reserves": (0.05, 0.2)}
+    return _generated(tmp_path_factory, "14_ieee", range=(0.7, 1.2), **options)
+
+
+@pytest.fixture(scope="session")
+def small_n1(tmp_path_factory):
+    """60 samples of 14_ieee with one outage each, in float64. Copy it before you change it."""
+    options = {"formulations": "ACOPF,DCOPF,SOCOPF,EDSoftThermal", "n_minus_1": True, "dtype": "float64"}
+    return _generated(tmp_path_factory, "14_ieee-nminus1", range=(0.5, 0.9), **options)
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """Run an installed program as a user would: `cli("pglearn", "cases").stdout`."""
+
+    def run(program, *arguments, code=0, **options):
+        command = [Path(sys.executable).with_name(program), *map(str, arguments)]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+        assert done.returncode == code, done.stdout + done.stderr
+        assert "Traceback" not in done.stderr
+        return done
+
+    return run

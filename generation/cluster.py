@@ -1,0 +1,146 @@
+"""Solving chunks on a Dask cluster: one that is running, or one started through SLURM."""
+
+import contextlib
+import logging
+import shlex
+import shutil
+import threading
+import uuid
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Future
+from pathlib import Path
+from typing import Any
+
+from pglearn_datasets.errors import PGLearnError, require_extra
+from pglearn_datasets.formulations.columns import Batch
+from pglearn_datasets.generation.config import whole_number
+from pglearn_datasets.generation.pools import Pool
+from pglearn_datasets.generation.worker import Job, Solved, Worker
+
+logger = logging.getLogger(__name__)
+
+_CONNECT_SECONDS = 10
+_LOST_WORKER_RETRIES = 5
+_idle: dict[str, list[Worker]] = {}  # on a Dask worker: its solver processes, by run
+_idle_lock = threading.Lock()
+
+
+@contextlib.contextmanager
+def dask_pool(job: Job, scheduler: str, slurm: Mapping[str, Any]) -> Iterator[Pool]:
+    """Inputs and labels travel through the scheduler's network, so workers need no shared file system."""
+    require_extra("cluster", "distributed", "dask_jobqueue")
+    from distributed import Client
+
+    with contextlib.ExitStack() as stack:
+        target = stack.enter_context(_slurm_cluster(slurm)) if scheduler == "slurm" else scheduler
+        try:
+            client = stack.enter_context(Client(target, timeout=_CONNECT_SECONDS, set_as_default=False))
+        except (OSError, ValueError) as error:
+            raise PGLearnError(f"{scheduler}: no Dask scheduler answers there ({error}). Check the address.") from None
+        if not client.nthreads():
+            logger.info("Waiting for workers to join %s.", client.scheduler.address)
+        run = uuid.uuid4().hex
+        stack.callback(_release, client, run)
+        # As a task's result rather than scattered data, the job is made again if the worker that held it is lost.
+        shared = client.submit(_same, job, key=f"job-{run}")
+
+        def submit(inputs: Batch) -> Future[Solved]:
+            result: Future[Solved] = Future()
+            _attempt(lambda: client.submit(_solve, run, shared, _Parcel(inputs), pure=False), result, 0)
+            return result
+
+        yield Pool(submit, lambda: max(1, sum(client.nthreads().values())))
+
+
+def slurm_options(table: Mapping[str, Any]) -> dict[str, Any]:
+    """`SLURMCluster`'s arguments, from the `[slurm]` table of a config."""
+    from dask.utils import parse_bytes
+
+    for key in ("queue", "charge_account", "walltime", "sampler_memory", "env_path"):
+        # These go into a shell script, where a line break would start a command.
+        if not isinstance(value := table.get(key, ""), str) or not value.isprintable():
+            raise PGLearnError(f"slurm.{key} must be one line of text; got {value!r}.")
+    cores = whole_number(table.get("cores", 1), "slurm.cores", 1)
+    try:
+        memory = parse_bytes(table.get("sampler_memory", "8gb")) * cores
+    except ValueError:
+        raise PGLearnError(
+            f'slurm.sampler_memory must be a size such as "8gb"; got {table["sampler_memory"]!r}.'
+        ) from None
+    setup = [f". {shlex.quote(str(Path(table['env_path']).resolve()))}"] if "env_path" in table else []
+    return {
+        "queue": table.get("queue"),
+        "account": table.get("charge_account"),
+        "walltime": table.get("walltime", "08:00:00"),
+        "cores": cores,
+        "processes": 1,
+        "memory": f"{memory}B",
+        "job_name": "pglearn",
+        "job_script_prologue": setup,
+    }
+
+
+@contextlib.contextmanager
+def _slurm_cluster(table: Mapping[str, Any]) -> Iterator[Any]:
+    from dask_jobqueue import SLURMCluster
+
+    if "n_jobs" not in table:
+        raise PGLearnError("--scheduler slurm needs a config.toml with a [slurm] table that sets n_jobs.")
+    jobs, options = whole_number(table["n_jobs"], "slurm.n_jobs", 1), slurm_options(table)
+    if not shutil.which("sbatch"):
+        raise PGLearnError("--scheduler slurm needs SLURM's sbatch, which is not on this machine's PATH.")
+    with SLURMCluster(**options, scheduler_options={"dashboard_address": None}) as cluster:
+        # Adapting between equal limits replaces the jobs that SLURM ends.
+        cluster.adapt(minimum_jobs=jobs, maximum_jobs=jobs)
+        yield cluster
+
+
+class _Parcel:
+    """Keeps Dask from searching a chunk's inputs for task keys."""
+
+    def __init__(self, inputs: Batch) -> None:
+        self.inputs = inputs
+
+
+def _attempt(start: Any, result: Future[Solved], failures: int) -> None:
+    """Dask gives up on a task that was on three lost workers, but here losing workers is ordinary."""
+    from distributed import KilledWorker
+
+    def finished(task: Any) -> None:
+        try:
+            result.set_result(task.result())
+        except KilledWorker as error:
+            if failures < _LOST_WORKER_RETRIES:
+                _attempt(start, result, failures + 1)
+            else:
+                result.set_exception(PGLearnError(f"The cluster keeps losing its workers ({error})."))
+        except BaseException as error:
+            message = f"The cluster failed ({error!r}). Solved chunks are kept: run the same command again."
+            result.set_exception(PGLearnError(message))
+
+    start().add_done_callback(finished)
+
+
+def _same(job: Job) -> Job:
+    return job
+
+
+def _solve(run: str, job: Job, parcel: _Parcel) -> Solved:
+    """Each Dask thread drives a solver process, so crashes and hangs are handled as on one machine."""
+    with _idle_lock:
+        idle = _idle.setdefault(run, [])
+        worker = idle.pop() if idle else Worker(job)
+    try:
+        return worker.solve(parcel.inputs)
+    finally:
+        idle.append(worker)
+
+
+def _close_workers(run: str) -> None:
+    for worker in _idle.pop(run, []):
+        worker.close()
+
+
+def _release(client: Any, run: str) -> None:
+    with contextlib.suppress(Exception):  # the scheduler may be what failed
+        client.run(_close_workers, run, on_error="ignore")

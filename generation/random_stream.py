@@ -1,0 +1,110 @@
+"""Julia 1.11's `MersenneTwister`, so that a seed gives the same sample here as in the published data.
+
+The generator is dSFMT-19937, by Mutsuo Saito and Makoto Matsumoto.
+"""
+
+import hashlib
+from collections.abc import Sequence
+
+import numpy as np
+from numba import njit
+
+MAX_SEED = 2**32 - 1
+_WORDS = 382  # doubles per refill; two more words hold the "lung"
+_U = np.uint64
+
+
+def uniforms(seeds: Sequence[int], count: int) -> np.ndarray:
+    """The first `count` draws in [0, 1) of each seed's stream."""
+    return _draw(_keys(seeds), count).view(np.float64) - 1
+
+
+def shuffled(count: int, seed: int) -> np.ndarray:
+    """0..count-1 in the order that Julia's `shuffle` gives."""
+    order = np.arange(count, dtype=np.uint32)
+    _shuffle(_keys([seed])[0], order)
+    return order
+
+
+def _keys(seeds: Sequence[int]) -> np.ndarray:
+    digests = b"".join([hashlib.sha256(int(seed).to_bytes(4, "little")).digest() for seed in seeds])
+    return np.frombuffer(digests, "<u4").astype(np.int64).reshape(-1, 8)
+
+
+@njit(cache=True)
+def _seeded(key: np.ndarray) -> np.ndarray:
+    """SFMT's `init_by_array`, on 32-bit words that are held in 64 bits and masked."""
+    size, mid, lag, low = 768, 378, 11, 0xFFFFFFFF
+    words = np.full(size, 0x8B8B8B8B, np.int64)
+    for step in range(2 * size):
+        i = step if step < size else step - size
+        near = i + mid if i + mid < size else i + mid - size
+        far = near + lag if near + lag < size else near + lag - size
+        if step < size:
+            r = words[i] ^ words[near] ^ words[i - 1]
+            r = ((r ^ (r >> 27)) * 1664525) & low
+            words[near] = (words[near] + r) & low
+            r = (r + (len(key) if i == 0 else i + key[i - 1] if i <= len(key) else i)) & low
+            words[far] = (words[far] + r) & low
+        else:
+            r = (words[i] + words[near] + words[i - 1]) & low
+            r = ((r ^ (r >> 27)) * 1566083941) & low
+            words[near] ^= r
+            r = (r - i) & low
+            words[far] ^= r
+        words[i] = r
+    state = np.empty(_WORDS + 2, np.uint64)
+    for i in range(_WORDS + 2):
+        state[i] = _U(words[2 * i]) | _U(words[2 * i + 1]) << _U(32)
+        if i < _WORDS:
+            state[i] = state[i] & _U(0x000FFFFFFFFFFFFF) | _U(0x3FF0000000000000)
+    # An odd parity here guarantees the full period.
+    parity = (state[-2] ^ _U(0x90014964B32F4329)) & _U(0x3D84E1AC0DC82880)
+    parity ^= (state[-1] ^ _U(0x3B8D12AC548A7C7A)) & _U(1)
+    for shift in (32, 16, 8, 4, 2, 1):
+        parity ^= parity >> _U(shift)
+    state[-1] ^= ~parity & _U(1)
+    return state
+
+
+@njit(cache=True)
+def _refill(state: np.ndarray) -> None:
+    lung0, lung1, half = state[-2], state[-1], _U(32)
+    for i in range(0, _WORDS, 2):
+        other = i + 234 if i + 234 < _WORDS else i + 234 - _WORDS
+        lung0, lung1 = (
+            (state[i] << _U(19)) ^ (lung1 >> half | lung1 << half) ^ state[other],
+            (state[i + 1] << _U(19)) ^ (lung0 >> half | lung0 << half) ^ state[other + 1],
+        )
+        state[i] ^= (lung0 >> _U(12)) ^ (lung0 & _U(0x000FFAFFFFFFFB3F))
+        state[i + 1] ^= (lung1 >> _U(12)) ^ (lung1 & _U(0x000FFDFFFC90FFFD))
+    state[-2], state[-1] = lung0, lung1
+
+
+@njit(cache=True, nogil=True)
+def _draw(keys: np.ndarray, count: int) -> np.ndarray:
+    """The bits of doubles in [1, 2)."""
+    bits = np.empty((len(keys), count), np.uint64)
+    for row in range(len(keys)):
+        state = _seeded(keys[row])
+        for start in range(0, count, _WORDS):
+            _refill(state)
+            for i in range(min(_WORDS, count - start)):
+                bits[row, start + i] = state[i]
+    return bits
+
+
+@njit(cache=True)
+def _shuffle(key: np.ndarray, order: np.ndarray) -> None:
+    state, used, mask = _seeded(key), _WORDS, 3
+    for i in range(2, len(order) + 1):
+        j = i
+        while j >= i:
+            if used == _WORDS:
+                _refill(state)
+                used = 0
+            j = np.int64(state[used] & _U(mask))
+            used += 1
+        order[i - 1], order[j] = order[j], order[i - 1]
+        if i == mask + 1:
+            mask = 2 * mask + 1

@@ -1,0 +1,72 @@
+"""What a dataset holds, from its meta columns alone."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+from pglearn_datasets.formulations.columns import solved, under
+from pglearn_datasets.solvers.outcome import FAST_KINDS, FAST_SOLVERS
+from pglearn_datasets.storage import Source, Store, open_store
+
+
+def summarize(source: Source | Store) -> dict[str, Any]:
+    store = source if isinstance(source, Store) else open_store(source)
+    case, config = store.case, store.header.config
+    splits = {split: store.rows(split) for split in store.splits}
+    return {
+        "source": store.tree.label,
+        "layout": store.layout,
+        "case": case.case,
+        "network": case.network,
+        "buses": case.N,
+        "loads": case.L,
+        "generators": case.G,
+        "branches": case.E,
+        "sampler": _sampler(config),
+        "samples": sum(splits.values()),
+        "splits": splits,
+        "formulations": {name: _formulation(store, name) for name in store.names},
+        "config": config,
+    }
+
+
+def _formulation(store: Store, name: str) -> dict[str, Any]:
+    statuses: Counter[str] = Counter()
+    solvers: Counter[str] = Counter()
+    cost = seconds = 0.0
+    feasible = 0
+    group = f"{name}/meta"
+    for split in store.splits if group in store.stored_groups else ():
+        with store.open(split, [group]) as table:
+            for batch in table.batches():
+                meta = under(batch, group)
+                statuses.update(meta["termination_status"].tolist())
+                solvers.update(meta["solver"].tolist() if "solver" in meta else ())
+                good = solved(meta)
+                feasible += int(good.sum())
+                cost += float(meta["primal_objective_value"][good].sum(dtype=float))
+                seconds += float(meta["solve_time"].sum(dtype=float))
+    rows = statuses.total()
+    tried_fast = store.header.config.get("method") == "fast" and store.header.kind(name) in FAST_KINDS
+    fallbacks = sum(count for solver, count in solvers.items() if solver not in FAST_SOLVERS)
+    return {
+        "type": store.header.kind(name),
+        "termination_status": dict(statuses.most_common()),
+        "solver": dict(solvers.most_common()),
+        "fallback_share": fallbacks / rows if rows and tried_fast else None,
+        "mean_objective": cost / feasible if feasible else None,
+        "mean_solve_time": seconds / rows if rows else None,
+    }
+
+
+def _sampler(config: Mapping[str, Any]) -> str | None:
+    try:
+        load, status = config["sampler"]["load"], config["sampler"].get("status", {})
+        if load["noise_type"] == "TimeSeries":
+            text = f"time series from {load['start']}, every {load['step_seconds']} s"
+        else:
+            sigma = "per load" if isinstance(load["sigma"], list) else load["sigma"]
+            text = f"{load['noise_type']}, range {load['l']} to {load['u']}, noise {sigma}"
+        return text + (", N-1" if str(status.get("type")).lower() == "nminus1" else "")
+    except (KeyError, TypeError, AttributeError):  # a config from elsewhere need not say
+        return None

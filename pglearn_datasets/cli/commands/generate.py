@@ -1,0 +1,75 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperCommand
+
+from pglearn_datasets.cli.options import CaseArgument, NetworkOption
+from pglearn_datasets.cli.printing import notify, show
+from pglearn_datasets.cli.summary import show_summary
+from pglearn_datasets.errors import PGLearnError
+
+
+class Parser(TyperCommand):
+    """Click has no option with a varying number of values, so `--range auto` and `--time-series A B` are rewritten."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        rewritten: list[str] = []
+        for arg in args:
+            if arg == "--range=auto" or (arg == "auto" and rewritten[-1:] == ["--range"]):
+                rewritten += ["auto", "auto"] if arg == "auto" else ["--range", "auto", "auto"]
+            elif rewritten[-2:-1] == ["--time-series"] and not arg.startswith("-"):
+                rewritten += ["--time-series", arg]
+            else:
+                rewritten.append(arg)
+        return super().parse_args(ctx, rewritten)
+
+
+def _option(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help)
+
+
+def command(
+    case: CaseArgument,
+    samples: Annotated[int | None, _option("N", "How many; a time series defaults to all its steps.")] = None,
+    out: Annotated[Path | None, _option("DIR", "The dataset's folder. The same command again continues it.")] = None,
+    formulations: Annotated[str | None, _option("A,B", "Default: ACOPF,DCOPF,SOCOPF. Also ED, EDSoftThermal.")] = None,
+    range: Annotated[tuple[str, str] | None, _option("LOW HIGH|auto", "The global demand factor.")] = None,
+    noise: Annotated[float | None, _option("SIGMA", "Noise on each load. Default: 0.2.")] = None,
+    noise_type: Annotated[str | None, _option("uniform|lognormal", "Default: uniform.")] = None,
+    n_minus_1: Annotated[bool | None, typer.Option("--n-minus-1/--no-n-minus-1", help="One outage per sample.")] = None,
+    reserves: Annotated[
+        tuple[float, float] | None, _option("LOW HIGH", "ED's reserve requirement, in largest units. E2ELR uses 1 2.")
+    ] = None,
+    first_seed: Annotated[int | None, _option("SEED", "Default: 1.")] = None,
+    network: NetworkOption = None,
+    layout: Annotated[str, _option("paper|published", "ML4OPF reads published.")] = "paper",
+    compress: Annotated[bool, typer.Option("--compress", help="Write .h5.gz and .json.gz files.")] = False,
+    dtype: Annotated[str | None, _option("float32|float64", "Stored precision. Default: float32.")] = None,
+    solver: Annotated[str | None, _option("fast|reference", "Default: fast.")] = None,
+    time_limit: Annotated[float | None, _option("SECONDS", "Per solve. Default: 120 plus half the buses.")] = None,
+    split: Annotated[str | None, _option("shuffled|chronological", "Default: shuffled, as in the paper.")] = None,
+    time_series: Annotated[list[Path] | None, _option("FILE ...", "Take demand from these files.")] = None,
+    step: Annotated[str | None, _option("5min", "Interpolate the time series to this step.")] = None,
+    workers: Annotated[int | None, _option("K", "Solver processes. Default: all cores.")] = None,
+    scheduler: Annotated[str | None, _option("ADDRESS|slurm", "Solve on a Dask cluster.")] = None,
+    shard: Annotated[str | None, _option("I/N", "Solve one of N parts; then run pglearn merge.")] = None,
+) -> None:
+    """Sample and solve instances, and write them as HDF5. Flags override a config."""
+    arguments = dict(locals())
+    from pglearn_datasets.generation import generate
+    from pglearn_datasets.metrics.summary import summarize
+
+    try:
+        arguments["range"] = range and ("auto" if range == ("auto", "auto") else [float(end) for end in range])
+    except ValueError:
+        raise PGLearnError(f"--range takes two numbers, such as 0.8 1.2, or auto; got {range}.") from None
+    try:
+        folder = generate(**arguments)
+    except KeyboardInterrupt:
+        notify("Stopped. What is solved is kept: run the same command again to continue.")
+        raise typer.Exit(130) from None
+    if shard:
+        show(f"Shard {shard} is solved. When all are, run: pglearn merge {folder}")
+    else:
+        show_summary(summarize(folder))

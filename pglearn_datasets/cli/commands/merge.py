@@ -1,0 +1,14 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pglearn_datasets.cli.summary import show_summary
+
+
+def command(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of the shards.")]) -> None:
+    """Join the shards in a folder into a dataset."""
+    from pglearn_datasets.generation import merge
+    from pglearn_datasets.metrics.summary import summarize
+
+    show_summary(summarize(merge(folder)))

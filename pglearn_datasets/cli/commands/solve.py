@@ -1,0 +1,25 @@
+from typing import Annotated
+
+import typer
+
+from pglearn_datasets.cli.options import CaseArgument, JsonOption, NetworkOption
+from pglearn_datasets.cli.printing import show_json, show_table
+
+
+def command(
+    case: CaseArgument,
+    formulation: Annotated[str, typer.Option(metavar="NAME", help="ACOPF, SOCOPF, DCOPF, ED, ...")] = "ACOPF",
+    network: NetworkOption = None,
+    solver: Annotated[str, typer.Option(metavar="fast|reference")] = "reference",
+    json: JsonOption = False,
+) -> None:
+    """Solve a case at its own demand, and print the meta fields."""
+    from pglearn_datasets.generation.api import solve_base_case
+
+    grid, meta = solve_base_case(case, formulation, network, solver)  # type: ignore[arg-type]
+    fields = {"case": grid.case, "network": grid.network} | {name: values[0] for name, values in meta.items()}
+    if json:
+        show_json(fields)
+    else:
+        rows = [(name, f"{value:.9g}" if isinstance(value, float) else value) for name, value in fields.items()]
+        show_table(("field", "value"), rows, text_columns=2)

@@ -1,0 +1,17 @@
+"""The arguments that several commands share."""
+
+from typing import Annotated
+
+import typer
+
+CaseArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="CASE", help="A catalogue or PGLib name, or a .m, .mat, case.json[.gz] or config.toml file."
+    ),
+]
+SourceArgument = Annotated[str, typer.Argument(metavar="SOURCE", help="A dataset folder in any layout, or a Hub id.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+NetworkOption = Annotated[
+    str | None, typer.Option(metavar="basic|exact", help="Default: basic for the catalogue, exact for other grids.")
+]

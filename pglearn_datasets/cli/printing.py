@@ -1,0 +1,47 @@
+"""Tables, JSON and messages. Whatever a user or a dataset wrote is printed as plain text."""
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+
+def plain(value: object) -> str:
+    """Text that cannot move the cursor or colour the terminal."""
+    return "".join(char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in str(value))
+
+
+def notify(message: str) -> None:
+    print(plain(message), file=sys.stderr)
+
+
+def show(message: str = "") -> None:
+    print(
+        plain(message).encode(sys.stdout.encoding or "utf-8", "backslashreplace").decode(sys.stdout.encoding or "utf-8")
+    )
+
+
+def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
+    """Never wrapped or cut, so that it reads the same in a log. The first `text_columns` are aligned left."""
+    lines = [[plain(cell).replace("\n", " ") for cell in row] for row in [headings, *rows]]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    for line in lines:
+        cells = [(str.ljust if i < text_columns else str.rjust)(cell, widths[i]) for i, cell in enumerate(line)]
+        show("  ".join(cells).rstrip())
+
+
+def show_json(document: Any) -> None:
+    """One strict JSON document: a number that is not finite is null."""
+    print(json.dumps(_strict(document), indent=2, allow_nan=False))
+
+
+def _strict(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,26 @@
+"""Printing what `info`, `generate` and `merge` say about a dataset."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pglearn_datasets.cli.printing import show, show_table
+
+
+def show_summary(summary: Mapping[str, Any]) -> None:
+    show(f"{summary['source']}: {summary['case']}, {summary['network']} network, {summary['layout']} layout")
+    show("{buses} buses, {loads} loads, {generators} generators, {branches} branches".format(**summary))
+    if summary["sampler"]:
+        show(f"Demand: {summary['sampler']}")
+    show(f"{summary['samples']} samples: " + ", ".join(f"{rows} {split}" for split, rows in summary["splits"].items()))
+    show()
+    rows = [
+        (
+            name,
+            ", ".join(f"{count} {status}" for status, count in model["termination_status"].items()),
+            "-" if model["mean_objective"] is None else f"{model['mean_objective']:.7g}",
+            "-" if model["mean_solve_time"] is None else f"{1000 * model['mean_solve_time']:.3g}",
+            "-" if model["fallback_share"] is None else f"{model['fallback_share']:.1%}",
+        )
+        for name, model in summary["formulations"].items()
+    ]
+    show_table(("formulation", "statuses", "mean cost", "mean solve ms", "fallbacks"), rows, text_columns=2)

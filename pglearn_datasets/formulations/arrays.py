@@ -1,0 +1,43 @@
+"""The few operations that NumPy and torch spell differently. The batch axes come first, the grid's axis last."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+Array = Any  # a NumPy array or a torch tensor
+Arrays = Mapping[str, Array]
+Grid = Any  # a `Case`, or an object with the same attributes as torch tensors
+
+
+def cos(x: Array) -> Array:
+    return np.cos(x) if isinstance(x, np.ndarray) else x.cos()
+
+
+def sin(x: Array) -> Array:
+    return np.sin(x) if isinstance(x, np.ndarray) else x.sin()
+
+
+def tan(x: Array) -> Array:
+    return np.tan(x) if isinstance(x, np.ndarray) else x.tan()
+
+
+def where(condition: Array, x: Array, otherwise: Array) -> Array:
+    return np.where(condition, x, otherwise) if isinstance(x, np.ndarray) else x.where(condition, otherwise)
+
+
+def at_buses(case: Grid, values: Array, buses: Array) -> Array:
+    """result[..., i] = Σ values[..., k] over the parts k with buses[k] = i."""
+    size = case.vmin.shape[0]
+    if not isinstance(values, np.ndarray):
+        return values.new_zeros((*values.shape[:-1], size)).index_add(-1, buses, values)
+    parts = len(buses)
+    incidence = sparse.csc_array((np.ones(parts), buses, np.arange(parts + 1)), shape=(size, parts))
+    rows = values.reshape(int(np.prod(values.shape[:-1])), parts)
+    return (incidence @ rows.T).T.reshape(*values.shape[:-1], size).view(type(values))
+
+
+def in_service(values: Array, status: Array | None) -> Array:
+    """`values`, with 0 for the parts that are out. No status means that nothing is out."""
+    return values if status is None else where(status != 0, values, 0.0)

@@ -1,0 +1,68 @@
+"""The one vocabulary: a batch maps the Hub's column names to batch-first arrays."""
+
+from collections.abc import Iterable, Mapping
+from enum import StrEnum
+
+import numpy as np
+
+Batch = dict[str, np.ndarray]
+PARTS = ("primal", "dual", "meta")
+
+
+class Termination(StrEnum):
+    """Why a solver stopped, under MathOptInterface's names."""
+
+    OPTIMAL = "OPTIMAL"
+    LOCALLY_SOLVED = "LOCALLY_SOLVED"
+    ALMOST_OPTIMAL = "ALMOST_OPTIMAL"
+    ALMOST_LOCALLY_SOLVED = "ALMOST_LOCALLY_SOLVED"
+    INFEASIBLE = "INFEASIBLE"
+    LOCALLY_INFEASIBLE = "LOCALLY_INFEASIBLE"
+    ALMOST_INFEASIBLE = "ALMOST_INFEASIBLE"
+    DUAL_INFEASIBLE = "DUAL_INFEASIBLE"
+    ALMOST_DUAL_INFEASIBLE = "ALMOST_DUAL_INFEASIBLE"
+    INFEASIBLE_OR_UNBOUNDED = "INFEASIBLE_OR_UNBOUNDED"
+    ITERATION_LIMIT = "ITERATION_LIMIT"
+    TIME_LIMIT = "TIME_LIMIT"
+    MEMORY_LIMIT = "MEMORY_LIMIT"
+    NORM_LIMIT = "NORM_LIMIT"
+    SLOW_PROGRESS = "SLOW_PROGRESS"
+    NUMERICAL_ERROR = "NUMERICAL_ERROR"
+    INVALID_MODEL = "INVALID_MODEL"
+    INVALID_OPTION = "INVALID_OPTION"
+    OTHER_ERROR = "OTHER_ERROR"
+
+
+class Result(StrEnum):
+    """What a primal or dual array holds, under MathOptInterface's names."""
+
+    FEASIBLE_POINT = "FEASIBLE_POINT"
+    NEARLY_FEASIBLE_POINT = "NEARLY_FEASIBLE_POINT"
+    INFEASIBILITY_CERTIFICATE = "INFEASIBILITY_CERTIFICATE"
+    NO_SOLUTION = "NO_SOLUTION"
+
+
+def under(batch: Mapping[str, np.ndarray], prefix: str) -> Batch:
+    """The columns below `prefix`, by their short keys: `under(batch, "ACOPF/primal")["pg"]`."""
+    return {name.removeprefix(f"{prefix}/"): array for name, array in batch.items() if name.startswith(f"{prefix}/")}
+
+
+def prefixed(prefix: str, arrays: Mapping[str, np.ndarray]) -> Batch:
+    return {f"{prefix}/{name}": array for name, array in arrays.items()}
+
+
+def take(batch: Mapping[str, np.ndarray], rows: int | slice | np.ndarray) -> Batch:
+    return {name: array[rows] for name, array in batch.items()}
+
+
+def concatenate(batches: Iterable[Mapping[str, np.ndarray]]) -> Batch:
+    parts = list(batches)
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def solved(meta: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Which rows of a formulation's meta columns count as feasible, by the published data's rule."""
+    stopped = np.isin(
+        meta["termination_status"], [Termination.OPTIMAL, Termination.LOCALLY_SOLVED, Termination.SLOW_PROGRESS]
+    )
+    return stopped & (meta["primal_status"] == Result.FEASIBLE_POINT) & (meta["dual_status"] == Result.FEASIBLE_POINT)

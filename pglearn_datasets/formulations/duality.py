@@ -1,0 +1,69 @@
+"""What the duals of a linear or conic formulation prove: a lower bound on the cost, or that nothing is feasible."""
+
+import numpy as np
+
+from pglearn_datasets.formulations.arrays import Arrays
+from pglearn_datasets.formulations.kkt import as_float64, per_sample
+from pglearn_datasets.formulations.schema import Formulation
+from pglearn_datasets.grid import Case
+
+# A proof of infeasibility must still hold if every constraint is relaxed by this much.
+PROOF_MARGIN = 1e-7
+
+
+def dual_objective(formulation: Formulation, case: Case, inputs: Arrays, x: Arrays, y: Arrays) -> np.ndarray:
+    """The dual model's objective at y. Only quadratic costs make it depend on x."""
+    origin = {name: np.zeros_like(value) for name, value in x.items()}
+    groups = formulation.groups(case, inputs, origin)
+    priced = sum(per_sample(group.priced_slack(y[name])) for name, group in groups.items())
+    tangent = sum(
+        per_sample(slope * x[name]) for name, slope in formulation.objective_gradient(case, inputs, x).items()
+    )
+    return formulation.objective(case, inputs, x) - tangent - priced
+
+
+def lower_bound(formulation: Formulation, case: Case, inputs: Arrays, y: Arrays, *, cost: bool = True) -> np.ndarray:
+    """min f(x) − Σ y·c(x) over the variables' bounds: by weak duality, no feasible point costs less, whatever y is.
+
+    Only the duals of `rows` are read, after moving each into its cone. With `cost=False`, f is 0.
+    """
+    inputs = as_float64(inputs)
+    samples = len(inputs["pd"])
+    origin = {name: np.zeros((samples, *key.shape(case))) for name, key in formulation.primal.items()}
+    rows = formulation.constraints(case, inputs, origin)
+    y = {name: row.nearest_dual(np.asarray(y[name], np.float64)) for name, row in rows.items()}
+    bound = -sum(per_sample(row.priced_slack(y[name])) for name, row in rows.items())
+    slopes = {name: -priced for name, priced in formulation.priced_gradients(case, inputs, origin, y).items()}
+    curvatures = {}
+    if cost:
+        bound = bound + formulation.objective(case, inputs, origin)
+        at_one = formulation.objective_gradient(case, inputs, {name: zero + 1 for name, zero in origin.items()})
+        for name, gradient in formulation.objective_gradient(case, inputs, origin).items():
+            slopes[name] = slopes[name] + gradient
+            curvatures[name] = (at_one[name] - gradient) / 2
+    # The angle limits along a path from the reference bus keep every angle within this.
+    reach = np.maximum(-case.dvamin, case.dvamax).sum()
+    boxes = {"va": (-reach, reach)} | formulation.implied_bounds(case, inputs)
+    for name, slope in slopes.items():
+        lower, upper = boxes.get(name, (-np.inf, np.inf))
+        bound = bound + per_sample(_minimum(curvatures.get(name), slope, lower, upper))
+    return np.asarray(bound)
+
+
+def proves_infeasibility(formulation: Formulation, case: Case, inputs: Arrays, y: Arrays) -> np.ndarray:
+    """Which samples have a Farkas certificate in y: with no cost, the bound is above 0, so no point is feasible."""
+    weight = sum(per_sample(np.abs(y[name])) for name in formulation.rows)
+    with np.errstate(invalid="ignore"):
+        return lower_bound(formulation, case, inputs, y, cost=False) > PROOF_MARGIN * weight
+
+
+def _minimum(
+    curvature: np.ndarray | None, slope: np.ndarray, lower: np.ndarray | float, upper: np.ndarray | float
+) -> np.ndarray:
+    """min curvature·x² + slope·x for lower ≤ x ≤ upper."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        linear = np.where(slope == 0, 0.0, slope * np.where(slope > 0, lower, upper))
+        if curvature is None:
+            return linear
+        best = np.clip(-slope / (2 * curvature), lower, upper)
+        return np.where(curvature > 0, (curvature * best + slope) * best, linear)

@@ -1,0 +1,92 @@
+"""Economic dispatch with reserves and PTDF flows, as in E2ELR and PGLearn.jl."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from pglearn_datasets.formulations import network
+from pglearn_datasets.formulations.arrays import Array, Arrays, Grid, in_service
+from pglearn_datasets.formulations.constraints import Between, Constraint, Equal
+from pglearn_datasets.formulations.ptdf import ptdf_flows, ptdf_prices
+from pglearn_datasets.formulations.schema import BRANCH, GEN, SCALAR, Bounds, Formulation, Key
+
+
+@dataclass(frozen=True)
+class EconomicDispatch(Formulation):
+    """With `soft_thermal_limit`, a flow may exceed its rating by δf, at `thermal_penalty` per unit; otherwise δf = 0."""
+
+    soft_thermal_limit: bool = False
+    thermal_penalty: float = 150000.0
+
+    kind = "EconomicDispatch"
+    linear = True
+    inputs: ClassVar[Mapping[str, Key]] = {
+        **Formulation.inputs,
+        "reserve_requirement": SCALAR,
+        "rmin": GEN,
+        "rmax": GEN,
+    }
+    primal: ClassVar[Mapping[str, Key]] = {"pg": GEN, "r": GEN, "pf": BRANCH, "δf": BRANCH}
+    rows: ClassVar[Mapping[str, Key]] = {
+        "power_balance": SCALAR,
+        "reserve_requirement": SCALAR,
+        "ptdf_flow": BRANCH,
+        "pg": GEN,
+        "pf": BRANCH,
+    }
+    bounded = ("r", "δf")
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.soft_thermal_limit, bool) or not 0 < self.thermal_penalty < np.inf:
+            raise TypeError("soft_thermal_limit is true or false, and thermal_penalty is a positive number")
+
+    def bounds(self, case: Grid, inputs: Arrays) -> Bounds:
+        # r ≤ pgmax − pgmin follows from the `pg` rows. Stating it lets one signed dual serve both of them.
+        most = inputs["rmax"].clip(max=case.pgmax - case.pgmin)
+        none = 0 * case.smax
+        overload = none + np.inf if self.soft_thermal_limit else none
+        return {
+            "r": network.switched_bounds(inputs["rmin"], most, inputs.get("gen_status")),
+            "δf": network.switched_bounds(none, overload, inputs.get("branch_status")),
+        }
+
+    def implied_bounds(self, case: Grid, inputs: Arrays) -> Bounds:
+        pg = network.switched_bounds(case.pgmin, case.pgmax, inputs.get("gen_status"))
+        return self.bounds(case, inputs) | {"pg": pg}
+
+    def flows(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Array]:
+        """pf = Φ·(generation − demand)."""
+        return {"pf": ptdf_flows(case, inputs, network.net_injection(case, inputs, x["pg"], inputs["pd"]))}
+
+    def constraints(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Constraint]:
+        gens = inputs.get("gen_status")
+        pgmin, pgmax = network.switched_bounds(case.pgmin, case.pgmax, gens)
+        rating = in_service(case.smax, inputs.get("branch_status")) + x["δf"] * float(self.soft_thermal_limit)
+        return {
+            "power_balance": Equal(in_service(x["pg"], gens).sum(-1) - inputs["pd"].sum(-1)),
+            "reserve_requirement": Between(inputs["reserve_requirement"], in_service(x["r"], gens).sum(-1), np.inf),
+            "ptdf_flow": Equal(self.flows(case, inputs, x)["pf"] - x["pf"]),
+            "pg": Between(pgmin, x["pg"], pgmax - x["r"]),
+            "pf": Between(-rating, x["pf"], rating),
+        }
+
+    def objective(self, case: Grid, inputs: Arrays, x: Arrays) -> Array:
+        return super().objective(case, inputs, x) + self.thermal_penalty * x["δf"].sum(-1)
+
+    def objective_gradient(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Array]:
+        return super().objective_gradient(case, inputs, x) | {"δf": 0 * x["δf"] + self.thermal_penalty}
+
+    def priced_gradients(self, case: Grid, inputs: Arrays, x: Arrays, y: Arrays) -> dict[str, Array]:
+        gens = inputs.get("gen_status")
+        price = self.nodal_prices(case, inputs, y)
+        return {
+            "pg": in_service(price[..., case.gen_bus], gens) + y["pg"],
+            "r": in_service(y["reserve_requirement"][..., None] * np.ones(case.G), gens) + y["pg"].clip(max=0),
+            "pf": y["pf"] - y["ptdf_flow"],
+            "δf": abs(y["pf"]) * float(self.soft_thermal_limit),
+        }
+
+    def nodal_prices(self, case: Grid, inputs: Arrays, y: Arrays) -> Array:
+        return y["power_balance"][..., None] + ptdf_prices(case, inputs, y["ptdf_flow"])

@@ -1,0 +1,104 @@
+"""The KKT conditions of a label. `pglearn verify` and the fast solver both accept a label by this check alone."""
+
+import numpy as np
+
+from pglearn_datasets.formulations.arrays import Arrays
+from pglearn_datasets.formulations.constraints import Equal
+from pglearn_datasets.formulations.magnitude import magnitude
+from pglearn_datasets.formulations.schema import Formulation
+from pglearn_datasets.grid import Case
+
+# What a solver that stops at 1e-6 on its scaled model leaves in the unscaled one.
+PRIMAL_TOLERANCE = 1e-5  # per unit
+DUAL_TOLERANCE = 1e-5  # of the largest marginal cost
+GAP_TOLERANCE = 1e-5  # of the objective
+TERM_TOLERANCE = 1e-8  # of Σ|terms| in a row, before the rounding of storage
+
+
+def kkt_errors(
+    formulation: Formulation,
+    case: Case,
+    inputs: Arrays,
+    x: Arrays,
+    y: Arrays,
+    value: np.ndarray | None = None,
+    dual_value: np.ndarray | None = None,
+) -> dict[str, np.ndarray]:
+    """Each condition's worst error per sample, as a multiple of its tolerance: a label passes if none is above 1.
+
+    `value` and `dual_value` are the objectives that the label claims; a non-convex model's dual one means nothing
+    and is ignored. A row's tolerance grows with the size of its terms, by the
+    precision that the arrays come in: float32 rounding alone breaks Ohm's law by 6e-4 on a stiff branch.
+    """
+    given = [*x.values(), *y.values(), inputs["pd"]]
+    rounding = TERM_TOLERANCE + 2 * max(float(np.finfo(np.result_type(array, np.float16)).eps) for array in given)
+    inputs, x, y = as_float64(inputs), as_float64(x), as_float64(y)
+    sizes = _magnitudes(inputs), _magnitudes(x), _magnitudes(y)
+    price = price_scale(case)
+
+    def worst(error: np.ndarray, tolerance: float | np.ndarray, size: np.ndarray) -> np.ndarray:
+        ratio = np.abs(error) / (tolerance + rounding * np.asarray(size))
+        return np.nan_to_num(ratio.max(axis=tuple(range(1, ratio.ndim)), initial=0), nan=np.inf, posinf=np.inf)
+
+    with np.errstate(all="ignore"):
+        errors = {}
+        objective = formulation.objective(case, inputs, x)
+        gap_tolerance = GAP_TOLERANCE * np.maximum(np.abs(objective), price / 100)
+        gap, gap_size = np.zeros((2, len(objective)))
+        group_sizes = formulation.groups(case, *sizes[:2])
+        for name, group in formulation.groups(case, inputs, x).items():
+            size = np.asarray(group_sizes[name].violation())
+            tolerance = PRIMAL_TOLERANCE * (1 + size if name in formulation.inexact_rows else 1)
+            errors[f"primal/{name}"] = worst(group.violation(), tolerance, size)
+            if not isinstance(group, Equal):
+                size = np.abs(y[name]).max(-1, keepdims=True) if formulation.dual[name].width else np.abs(y[name])
+                errors[f"dual/{name}"] = worst(group.nearest_dual(y[name]) - y[name], DUAL_TOLERANCE * price, size)
+                gap += per_sample(np.abs(group.priced_slack(y[name])))
+                gap_size += per_sample(np.asarray(group_sizes[name].priced_slack(sizes[2][name])))
+        errors["complementarity"] = worst(gap, gap_tolerance, gap_size)
+
+        cost_sizes = reduced_costs(formulation, case, *sizes)
+        for name, cost in reduced_costs(formulation, case, inputs, x, y).items():
+            residual = cost - y[name] if name in formulation.bounded else cost
+            errors[f"stationarity/{name}"] = worst(residual, DUAL_TOLERANCE * price, cost_sizes[name])
+        if "slack_bus" in formulation.rows:
+            # Turning all angles together changes nothing else, so this dual is 0; large terms could hide it above.
+            errors["dual/slack_bus"] = worst(y["slack_bus"], DUAL_TOLERANCE * price, np.zeros(1))
+        if value is not None:
+            errors["objective"] = worst(objective - value, gap_tolerance / 10, formulation.objective(case, *sizes[:2]))
+        if dual_value is not None and formulation.linear:
+            errors["dual_objective"] = worst(objective - dual_value, gap_tolerance, np.abs(objective))
+    return errors
+
+
+def passes(errors: dict[str, np.ndarray]) -> np.ndarray:
+    """Which samples meet every condition."""
+    return np.max(list(errors.values()), axis=0) <= 1
+
+
+def reduced_costs(formulation: Formulation, case: Case, inputs: Arrays, x: Arrays, y: Arrays) -> dict[str, np.ndarray]:
+    """∇f − Σ y·∇c by variable: at an optimum, the dual of the variable's bounds."""
+    gradient = formulation.objective_gradient(case, inputs, x)
+    priced = formulation.priced_gradients(case, inputs, x, y)
+    return {name: gradient[name] - priced[name] if name in gradient else -priced[name] for name in formulation.primal}
+
+
+def price_scale(case: Case) -> float:
+    """The largest marginal cost, or 1 for a grid whose power is free."""
+    output = np.where(np.isfinite(case.pgmax), np.abs(case.pgmax), 1.0)
+    return float(np.max(np.abs(case.c1) + 2 * case.quadratic_cost * output, initial=0)) or 1.0
+
+
+def as_float64(arrays: Arrays) -> dict[str, np.ndarray]:
+    """The arrays in float64, less any status that has everything in service."""
+    statuses = {name: array != 0 for name, array in arrays.items() if name.endswith("_status")}
+    numbers = {name: np.asarray(array, np.float64) for name, array in arrays.items() if name not in statuses}
+    return numbers | {name: status for name, status in statuses.items() if not status.all()}
+
+
+def per_sample(values: np.ndarray) -> np.ndarray:
+    return values.sum(axis=tuple(range(1, values.ndim)))
+
+
+def _magnitudes(arrays: Arrays) -> dict[str, np.ndarray]:
+    return {name: array if array.dtype == bool else magnitude(array) for name, array in arrays.items()}

@@ -1,0 +1,91 @@
+"""What a formulation declares. Files, features, graphs and reports derive from it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+from pglearn_datasets.formulations.arrays import Array, Arrays, Grid, in_service
+from pglearn_datasets.formulations.constraints import Between, Constraint
+from pglearn_datasets.grid import Case
+
+
+@dataclass(frozen=True)
+class Key:
+    """An array's shape for one sample: a value per `axis` (None: one in all), or `width` values for a conic dual."""
+
+    axis: str | None
+    width: int | None = None
+
+    def shape(self, case: Case) -> tuple[int, ...]:
+        if self.axis is None:
+            return ()
+        return (case.size(self.axis),) if self.width is None else (case.size(self.axis), self.width)
+
+
+SCALAR, BUS, LOAD, GEN, BRANCH = (Key(axis) for axis in (None, "bus", "load", "gen", "branch"))
+
+Bounds = dict[str, tuple[Array, Array]]
+
+
+class Formulation(ABC):
+    """An optimisation model, stated once for scoring, verifying and training.
+
+    The methods are pure. `inputs`, the variables `x` and the duals `y` map short keys (`pd`, `pg`, `kcl_p`) to
+    batch-first arrays. Without `gen_status` or `branch_status` in `inputs`, everything is in service.
+    """
+
+    kind: ClassVar[str]
+    """The `type` in a config."""
+    linear: ClassVar[bool]
+    """Whether every constraint is affine or conic in x. Duals then give lower bounds and infeasibility proofs."""
+    inputs: ClassVar[Mapping[str, Key]] = {"pd": LOAD, "qd": LOAD, "gen_status": GEN, "branch_status": BRANCH}
+    primal: ClassVar[Mapping[str, Key]]
+    rows: ClassVar[Mapping[str, Key]]
+    """The constraints other than bounds, with the shapes of their duals."""
+    bounded: ClassVar[tuple[str, ...]]
+    """The variables that have bounds. Each gives its name to a constraint group and to a signed dual."""
+    inexact_rows: ClassVar[tuple[str, ...]] = ()
+    """Rows that the usual solver meets only relative to the size of their terms."""
+
+    @property
+    def dual(self) -> dict[str, Key]:
+        return {**self.rows, **{name: self.primal[name] for name in self.bounded}}
+
+    @abstractmethod
+    def bounds(self, case: Grid, inputs: Arrays) -> Bounds:
+        """The lower and upper limit of each bounded variable."""
+
+    @abstractmethod
+    def constraints(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Constraint]:
+        """Each of `rows` at x."""
+
+    @abstractmethod
+    def priced_gradients(self, case: Grid, inputs: Arrays, x: Arrays, y: Arrays) -> dict[str, Array]:
+        """Σ y·∇c over `rows`, by variable. At an optimum it is the cost's gradient less the bound duals."""
+
+    def implied_bounds(self, case: Grid, inputs: Arrays) -> Bounds:
+        """`bounds`, and any further limits of single variables that follow from the constraints."""
+        return self.bounds(case, inputs)
+
+    def nodal_prices(self, case: Grid, inputs: Arrays, y: Arrays) -> Array:
+        """What one more unit of active demand costs at each bus."""
+        return y["kcl_p"]
+
+    def objective(self, case: Grid, inputs: Arrays, x: Arrays) -> Array:
+        """Σ c2·pg² + c1·pg + c0 over the generators in service."""
+        cost = (case.quadratic_cost * x["pg"] + case.c1) * x["pg"] + case.c0
+        return in_service(cost, inputs.get("gen_status")).sum(-1)
+
+    def objective_gradient(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Array]:
+        """∇f, for the variables that have a cost."""
+        return {"pg": in_service(2 * case.quadratic_cost * x["pg"] + case.c1, inputs.get("gen_status"))}
+
+    def groups(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Constraint]:
+        """Every constraint group at x, bounds included, under the name of its dual."""
+        bounds = {name: Between(low, x[name], high) for name, (low, high) in self.bounds(case, inputs).items()}
+        return self.constraints(case, inputs, x) | bounds
+
+    def violations(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Array]:
+        """How far x breaks each constraint, by group; 0 where it holds."""
+        return {name: group.violation() for name, group in self.groups(case, inputs, x).items()}

@@ -1,0 +1,75 @@
+"""Jabr's second-order cone relaxation, with one (wr, wi) per branch: model 2 of the paper."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from pglearn_datasets.formulations import network
+from pglearn_datasets.formulations.arrays import Array, Arrays, Grid, at_buses, cos, in_service, sin, tan, where
+from pglearn_datasets.formulations.constraints import Between, Cone, Constraint, RotatedCone
+from pglearn_datasets.formulations.schema import BRANCH, BUS, GEN, Bounds, Formulation, Key
+
+
+class SOCOPF(Formulation):
+    kind = "SOCOPF"
+    linear = True
+    primal: ClassVar[Mapping[str, Key]] = {
+        "pg": GEN,
+        "qg": GEN,
+        "w": BUS,
+        **dict.fromkeys(("wr", "wi", *network.FLOWS), BRANCH),
+    }
+    rows: ClassVar[Mapping[str, Key]] = {
+        **network.POWER_FLOW_ROWS,
+        "sm_fr": Key("branch", 3),
+        "sm_to": Key("branch", 3),
+        "jabr": Key("branch", 4),
+        "va_diff": BRANCH,
+    }
+    bounded = tuple(primal)
+    # Clarabel at 1e-6 leaves up to 1e-3 per unit in these on 1354_pegase.
+    inexact_rows = tuple(f"ohm_{flow}" for flow in network.FLOWS)
+
+    def bounds(self, case: Grid, inputs: Arrays) -> Bounds:
+        """wr and wi get the range of vm_i·vm_j·cos θ and vm_i·vm_j·sin θ within the voltage and angle limits."""
+        least = case.vmin[case.bus_fr] * case.vmin[case.bus_to]
+        most = case.vmax[case.bus_fr] * case.vmax[case.bus_to]
+        low, high = case.dvamin, case.dvamax
+        farthest = where(-low > high, low, high)
+        nearest = low.clip(min=0) + high.clip(max=0)
+        status = inputs.get("branch_status")
+        return network.power_bounds(case, inputs) | {
+            "w": (case.vmin**2, case.vmax**2),
+            "wr": network.switched_bounds(least * cos(farthest), most * cos(nearest), status),
+            "wi": network.switched_bounds(
+                where(low < 0, most, least) * sin(low), where(high > 0, most, least) * sin(high), status
+            ),
+        }
+
+    def flows(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Array]:
+        """The four flows that `w`, `wr` and `wi` give."""
+        return network.branch_flows(case, inputs, x["w"], x["wr"], x["wi"])
+
+    def constraints(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Constraint]:
+        wr, wi = (in_service(x[name], inputs.get("branch_status")) for name in ("wr", "wi"))
+        return {
+            **network.power_flow_rows(case, inputs, x, x["w"], x["wr"], x["wi"]),
+            "sm_fr": Cone(case.smax, x["pf"], x["qf"]),
+            "sm_to": Cone(case.smax, x["pt"], x["qt"]),
+            "jabr": RotatedCone(x["w"][..., case.bus_fr], x["w"][..., case.bus_to], x["wr"], x["wi"]),
+            "va_diff": Between(tan(case.dvamin) * wr, wi, tan(case.dvamax) * wr),
+        }
+
+    def priced_gradients(self, case: Grid, inputs: Arrays, x: Arrays, y: Arrays) -> dict[str, Array]:
+        by = network.power_flow_gradients(case, inputs, y)
+        jabr, angle = y["jabr"], in_service(y["va_diff"], inputs.get("branch_status"))
+        at_ends = at_buses(case, jabr[..., 0], case.bus_fr) + at_buses(case, jabr[..., 1], case.bus_to)
+        slopes = tan(case.dvamin) * angle.clip(min=0) + tan(case.dvamax) * angle.clip(max=0)
+        return by | {
+            "w": by["w"] + at_ends * 0.5**0.5,
+            "wr": by["wr"] + jabr[..., 2] - slopes,
+            "wi": by["wi"] + jabr[..., 3] + angle,
+            "pf": by["pf"] + y["sm_fr"][..., 1],
+            "qf": by["qf"] + y["sm_fr"][..., 2],
+            "pt": by["pt"] + y["sm_to"][..., 1],
+            "qt": by["qt"] + y["sm_to"][..., 2],
+        }

@@ -1,0 +1,66 @@
+"""A batch of instances in; every formulation's primal, dual and meta columns out."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pglearn_datasets.errors import warn
+from pglearn_datasets.formulations.arrays import Arrays
+from pglearn_datasets.formulations.columns import Batch, Result, Termination, take
+from pglearn_datasets.formulations.duality import dual_objective
+from pglearn_datasets.grid import Case
+from pglearn_datasets.solvers.outcome import Labels, Outcome
+from pglearn_datasets.solvers.reference import solve_reference
+from pglearn_datasets.solvers.spec import ModelSpec
+
+METHODS = ("fast", "reference")
+
+
+class BatchSolver:
+    """Labels instances of one case. A label depends on its instance alone, never on the batch or on earlier calls."""
+
+    def __init__(
+        self, case: Case, specs: Sequence[ModelSpec], method: str, heartbeat: Callable[[], None] = lambda: None
+    ) -> None:
+        """`heartbeat` is called before each step that may take up to a time limit."""
+        self._case, self._specs, self._method, self._heartbeat = case, specs, method, heartbeat
+
+    def solve(self, inputs: Arrays) -> Batch:
+        columns: Batch = {}
+        for spec in self._specs:
+            labels = Labels.blank(spec.formulation, self._case, len(inputs["pd"]))
+            for row in range(len(inputs["pd"])):
+                labels.record(row, self._reference(spec, take(inputs, row)))
+            self._add_objectives(spec, inputs, labels)
+            columns |= labels.columns(spec.name)
+        return columns
+
+    def _reference(self, spec: ModelSpec, instance: Arrays) -> Outcome:
+        self._heartbeat()
+        try:
+            return solve_reference(spec, self._case, instance)
+        except MemoryError:
+            return Outcome(spec.solver or "none", Termination.MEMORY_LIMIT)
+        except Exception as error:  # one sample must never end a run
+            warn(f"{spec.name} failed on a sample, which is recorded as OTHER_ERROR: {error!r}")
+            return Outcome(spec.solver or "none", Termination.OTHER_ERROR)
+
+    def _add_objectives(self, spec: ModelSpec, inputs: Arrays, labels: Labels) -> None:
+        """A non-convex model has no dual objective that bounds anything, so that one stays NaN."""
+        formulation, case = spec.formulation, self._case
+        exists = labels.meta["primal_status"] != Result.NO_SOLUTION
+        labels.meta["primal_objective_value"] = np.where(
+            exists, formulation.objective(case, inputs, labels.primal), np.nan
+        )
+        if formulation.linear:
+            labels.meta["dual_objective_value"] = np.where(
+                exists, dual_objective(formulation, case, inputs, labels.primal, labels.dual), np.nan
+            )
+
+
+def default_inputs(case: Case, samples: int = 1, with_reserves: bool = True) -> Batch:
+    """The case's own demand, with everything in service and no reserves."""
+    one = {"pd": case.pd, "qd": case.qd, "gen_status": np.ones(case.G, bool), "branch_status": np.ones(case.E, bool)}
+    if with_reserves:
+        one |= {"reserve_requirement": np.zeros(()), "rmin": np.zeros(case.G), "rmax": np.zeros(case.G)}
+    return {name: np.repeat(array[None], samples, axis=0) for name, array in one.items()}

@@ -1,0 +1,74 @@
+"""Conic programmes, by Clarabel."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.formulations.columns import Result, Termination
+from pglearn_datasets.solvers.outcome import Outcome
+from pglearn_datasets.solvers.reference.blocks import Cost
+from pglearn_datasets.solvers.reference.conic_program import ConicProgram
+
+_TOLERANCES = ("tol_gap_abs", "tol_gap_rel", "tol_feas", "tol_infeas_rel", "tol_ktratio")
+_DEFAULTS = {"verbose": False, "max_threads": 1} | dict.fromkeys(_TOLERANCES, 1e-6)
+_TERMINATIONS = {
+    "Solved": Termination.OPTIMAL,
+    "AlmostSolved": Termination.ALMOST_OPTIMAL,
+    "PrimalInfeasible": Termination.INFEASIBLE,
+    "AlmostPrimalInfeasible": Termination.ALMOST_INFEASIBLE,
+    "DualInfeasible": Termination.DUAL_INFEASIBLE,
+    "AlmostDualInfeasible": Termination.ALMOST_DUAL_INFEASIBLE,
+    "MaxIterations": Termination.ITERATION_LIMIT,
+    "MaxTime": Termination.TIME_LIMIT,
+    "NumericalError": Termination.NUMERICAL_ERROR,
+    "InsufficientProgress": Termination.SLOW_PROGRESS,
+}
+_POINTS = {Termination.OPTIMAL: Result.FEASIBLE_POINT, Termination.ALMOST_OPTIMAL: Result.NEARLY_FEASIBLE_POINT}
+
+
+def configured(attributes: Mapping[str, Any], time_limit: float) -> Any:
+    settings = clarabel.DefaultSettings()
+    for name, value in (_DEFAULTS | {"time_limit": time_limit} | dict(attributes)).items():
+        try:
+            setattr(settings, name, value)
+        except (AttributeError, TypeError, OverflowError):
+            raise PGLearnError(f"Clarabel does not accept the attribute {name} = {value!r}.") from None
+    return settings
+
+
+def solve(program: ConicProgram, cost: Cost, attributes: Mapping[str, Any], time_limit: float) -> Outcome:
+    # Clarabel wants b − A·x in a list of cones and knows no bounds, so each finite limit becomes a signed row.
+    matrix, lower, upper = program.matrices()
+    rows = len(lower)
+    matrix = sparse.vstack([matrix, sparse.eye_array(program.x.size)], format="csr")
+    lower, upper = np.concatenate([lower, program.x_lower]), np.concatenate([upper, program.x_upper])
+    conic = np.zeros(len(lower), bool)
+    conic[program.linear_rows : rows] = True
+    equal = lower == upper
+    kinds = [equal, np.isfinite(lower) & ~equal & ~conic, np.isfinite(upper) & ~equal, conic]
+    picked = np.concatenate([np.flatnonzero(kind) for kind in kinds])
+    counts = [int(kind.sum()) for kind in kinds]
+    sign = np.repeat([1.0, 1.0, -1.0, 1.0], counts)
+    cones = [clarabel.ZeroConeT(counts[0]), clarabel.NonnegativeConeT(counts[1] + counts[2])]
+    cones += [clarabel.SecondOrderConeT(size) for size in program.cone_sizes]
+    hessian = sparse.csc_array(sparse.diags_array(2 * program.x.join(cost.quadratic)))
+    signed = sparse.csc_array(sparse.diags_array(-sign) @ matrix[picked])
+    limits = -sign * np.where(sign > 0, lower[picked], upper[picked])
+    settings = configured(attributes, time_limit)
+
+    start = time.perf_counter()
+    solution = clarabel.DefaultSolver(hessian, program.x.join(cost.linear), signed, limits, cones, settings).solve()
+    termination = _TERMINATIONS.get(str(solution.status), Termination.OTHER_ERROR)
+    outcome = Outcome("Clarabel", termination, solve_time=time.perf_counter() - start)
+    if termination in _POINTS:
+        outcome.primal_status = outcome.dual_status = _POINTS[termination]
+        outcome.primal = program.primal(np.array(solution.x))
+        duals = np.bincount(picked, sign * np.array(solution.z), len(lower))
+        outcome.dual = program.duals(duals[:rows], duals[rows:])
+    outcome.extract_time = time.perf_counter() - start - outcome.solve_time
+    return outcome

@@ -1,0 +1,120 @@
+"""The AC model, by Ipopt."""
+
+import contextlib
+import os
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import cyipopt
+import numpy as np
+
+from pglearn_datasets.errors import PGLearnError, warn
+from pglearn_datasets.formulations.columns import Result, Termination
+from pglearn_datasets.solvers.outcome import Outcome
+from pglearn_datasets.solvers.reference.ac_program import ACProgram
+
+# An empty option file name keeps a stray ipopt.opt in the working folder from changing labels.
+_DEFAULTS = {"print_level": 0, "sb": "yes", "tol": 1e-6, "option_file_name": ""}
+_TERMINATIONS = {
+    0: Termination.LOCALLY_SOLVED,
+    1: Termination.ALMOST_LOCALLY_SOLVED,
+    2: Termination.LOCALLY_INFEASIBLE,
+    3: Termination.SLOW_PROGRESS,
+    4: Termination.NORM_LIMIT,
+    -1: Termination.ITERATION_LIMIT,
+    -2: Termination.NUMERICAL_ERROR,
+    -3: Termination.NUMERICAL_ERROR,
+    -4: Termination.TIME_LIMIT,
+    -5: Termination.TIME_LIMIT,
+    -10: Termination.INVALID_MODEL,
+    -11: Termination.INVALID_MODEL,
+    -12: Termination.INVALID_OPTION,
+    -13: Termination.INVALID_MODEL,
+    -102: Termination.MEMORY_LIMIT,
+}
+_POINTS = {
+    Termination.LOCALLY_SOLVED: Result.FEASIBLE_POINT,
+    Termination.ALMOST_LOCALLY_SOLVED: Result.NEARLY_FEASIBLE_POINT,
+}
+
+
+def solve(program: ACProgram, attributes: Mapping[str, Any], time_limit: float) -> Outcome:
+    problem = cyipopt.Problem(
+        program.x.size, program.rows.size, program, program.x_lower, program.x_upper, program.lower, program.upper
+    )
+    _configure(problem, {"max_wall_time": float(time_limit), **attributes})
+    start = time.perf_counter()
+    x, info = problem.solve(program.start)
+    termination = _TERMINATIONS.get(info["status"], Termination.OTHER_ERROR)
+    outcome = Outcome("Ipopt", termination, solve_time=time.perf_counter() - start)
+    if termination in _POINTS:
+        outcome.primal_status = outcome.dual_status = _POINTS[termination]
+        outcome.primal = program.x.split(x)
+        of_bounds = program.x.split(info["mult_x_L"] - info["mult_x_U"])
+        # Ipopt adds its multipliers to the cost, and the stored duals are subtracted from it.
+        outcome.dual = program.rows.split(-info["mult_g"]) | {
+            name: of_bounds[name] for name in program.formulation.bounded
+        }
+    problem.close()
+    outcome.extract_time = time.perf_counter() - start - outcome.solve_time
+    return outcome
+
+
+def usable(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """The attributes, with MUMPS in place of a linear solver that is not installed."""
+    attributes = dict(attributes)
+    linear_solver = attributes.pop("linear_solver", "mumps")
+    with _silenced():
+        if not _runs(attributes):
+            raise PGLearnError(f"Ipopt cannot run with the attributes {attributes}.")
+        try:
+            installed = _runs({"linear_solver": linear_solver})
+        except PGLearnError:
+            installed = False
+    if not installed:
+        warn(f"Ipopt's linear solver {linear_solver!r} is not installed; using MUMPS.")
+    return attributes | {"linear_solver": linear_solver if installed else "mumps"}
+
+
+def _configure(problem: cyipopt.Problem, attributes: Mapping[str, Any]) -> None:
+    library = {"hsllib": path} if (path := os.environ.get("PGLEARN_HSL_LIBRARY")) else {}
+    for name, value in (_DEFAULTS | library | dict(attributes)).items():
+        try:
+            try:
+                problem.add_option(name, value)
+            except TypeError:
+                problem.add_option(name, float(value))  # a config may say 60 where Ipopt wants 60.0
+        except (TypeError, ValueError, OverflowError):
+            raise PGLearnError(f"Ipopt does not accept the attribute {name} = {value!r}.") from None
+
+
+class _Parabola:
+    def objective(self, x: np.ndarray) -> float:
+        return float(x @ x)
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        return 2 * x
+
+
+def _runs(attributes: Mapping[str, Any]) -> bool:
+    """Ipopt loads a linear solver only when it solves, so solve something small."""
+    problem = cyipopt.Problem(1, 0, _Parabola(), [-1.0], [1.0])
+    _configure(problem, attributes)
+    return bool(problem.solve(np.full(1, 0.5))[1]["status"] > -10)
+
+
+@contextlib.contextmanager
+def _silenced() -> Iterator[None]:
+    """Ipopt prints the manual of a bad option to the C stdout, where `--json` allows nothing."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    sink = os.open(os.devnull, os.O_WRONLY)
+    try:
+        os.dup2(sink, 1)
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
+        os.close(sink)

@@ -1,0 +1,65 @@
+"""From what a user typed as a `CASE` to the case, with any config that came with it."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pglearn_datasets.errors import PGLearnError, unknown
+from pglearn_datasets.grid import Case, catalogue_entry, read_case
+from pglearn_datasets.grid.case import NETWORKS, Network
+from pglearn_datasets.storage.case_json import read_header
+from pglearn_datasets.storage.header import Header
+from pglearn_datasets.storage.locate import Source, names_dataset, open_store
+from pglearn_datasets.storage.unpack import COMPRESSIONS
+from pglearn_datasets.text import read_text
+
+CONFIG_LIMIT = 2**24
+
+
+def load_case(case: Source | Case, *, network: Network | None = None) -> Case:
+    """The grid of a catalogue or PGLib name, a `.m`, `.mat`, `case.json` or `config.toml` file, or a dataset.
+
+    `network` applies to MATPOWER data; it defaults to `basic` for the catalogue and to `exact` for other grids.
+    """
+    return find_case(case, network).case
+
+
+def find_case(given: Source | Case, network: Network | None = None) -> Header:
+    if network is not None and network not in NETWORKS:
+        raise unknown("network mode", network, NETWORKS)
+    if isinstance(given, Case):
+        header = Header(given)
+    elif (path := Path(given).expanduser()).suffix.lower() == ".toml":
+        config = _read_config(path)
+        return Header(find_case(_named_case(config, path), network or config.get("network")).case, config)
+    elif path.name.lower().endswith(tuple(f".json{ending}" for ending in COMPRESSIONS)):
+        header = read_header(path, str(given))[0]
+    # `generate 14_ieee --out 14_ieee` must mean the same the second time, when that folder exists.
+    elif names_dataset(given) and not (isinstance(given, str) and given == path.name and catalogue_entry(given)):
+        header = open_store(given).header
+    else:
+        return Header(read_case(given, network))
+    if network not in (None, header.case.network):
+        raise PGLearnError(f"{given}: holds the {header.case.network} network. For {network}, give the MATPOWER file.")
+    return header
+
+
+def _read_config(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path, CONFIG_LIMIT))
+    except tomllib.TOMLDecodeError as error:
+        raise PGLearnError(f"{path}: is not valid TOML: {error}.") from None
+    except RecursionError:
+        raise PGLearnError(f"{path}: is nested too deeply to be a config.") from None
+
+
+def _named_case(config: dict[str, Any], path: Path) -> Source:
+    file, name = config.get("case_file"), config.get("pglib_case", config.get("ref"))
+    if isinstance(file, str) and not file.lower().endswith(".toml"):
+        # PGLearn.jl reads it from the working folder, but a config is easier to move with its case beside it.
+        return path.parent / file if (path.parent / file).exists() else Path(file)
+    if isinstance(name, str) and not name.lower().endswith(".toml"):
+        return name
+    typos = [key for key in config if "case" in key.lower() and key not in ("case_file", "pglib_case")]
+    hint = f" {unknown('key', typos[0], ('pglib_case', 'case_file'))}" if typos else ""
+    raise PGLearnError(f'{path}: names no grid. Add pglib_case = "14_ieee" or case_file = "grid.m".{hint}')

@@ -1,0 +1,89 @@
+"""Writing the `paper` and `published` layouts."""
+
+import contextlib
+import gzip
+import json
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from types import TracebackType
+
+import h5py
+import numpy as np
+
+from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.formulations.columns import under
+from pglearn_datasets.storage.case_json import CASE_FILE, FORMAT_VERSION, dump_header
+from pglearn_datasets.storage.hdf5_store import CONFIG_KEY
+from pglearn_datasets.storage.header import Header
+from pglearn_datasets.storage.keys import Spelling
+
+HDF5_LAYOUTS = ("paper", "published")
+
+
+class HDF5Writer:
+    """Fills an empty folder, a batch at a time. Row counts are known first, so arrays are contiguous on disk.
+
+    A split's first batch, which may be empty, sets its columns.
+    """
+
+    def __init__(self, folder: Path, header: Header, rows: Mapping[str, int], layout: str, compress: bool) -> None:
+        self._folder, self._header, self._rows, self._layout, self._compress = folder, header, rows, layout, compress
+        self._written = dict.fromkeys(rows, 0)
+        self._groups: dict[tuple[str, str], tuple[Spelling, dict[str, h5py.Dataset]]] = {}
+        self._files = contextlib.ExitStack()
+
+    def __enter__(self) -> "HDF5Writer":
+        return self
+
+    def append(self, split: str, batch: Mapping[str, np.ndarray]) -> None:
+        start, count = self._written[split], len(next(iter(batch.values())))
+        for group in dict.fromkeys(map(_group, batch)):
+            if (split, group) not in self._groups:
+                self._groups[split, group] = self._create(split, group, under(batch, group))
+            spelling, arrays = self._groups[split, group]
+            for key, values in spelling.encode(under(batch, group)).items() if count else ():
+                arrays[key][start : start + count] = values
+        self._written[split] += count
+
+    def _create(
+        self, split: str, group: str, first: Mapping[str, np.ndarray]
+    ) -> tuple[Spelling, dict[str, h5py.Dataset]]:
+        name, _, part = group.rpartition("/")
+        if name.startswith(".") or "\\" in name or ":" in name or part not in ("input", "primal", "dual", "meta"):
+            raise PGLearnError(f"{group!r} cannot be the name of a file in a dataset.")
+        path = self._folder / split / f"{group}.h5"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = self._files.enter_context(h5py.File(path, "w", locking=False))
+        file.attrs["format_version"] = FORMAT_VERSION
+        if group == "input" and self._layout == "paper":
+            file[CONFIG_KEY] = json.dumps(self._header.config, default=str)
+        spelling = Spelling(self._layout, part, self._header.formulation(name), self._header.case)
+        arrays = {}
+        for key, values in spelling.encode(first).items():
+            dtype = h5py.string_dtype() if values.dtype == object else values.dtype
+            arrays[key] = file.create_dataset(key, (self._rows[split], *values.shape[1:]), dtype)
+        return spelling, arrays
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        if error is not None:
+            # Closing on a full disk fails again, and would hide the first error.
+            with contextlib.suppress(OSError, RuntimeError):
+                self._files.close()
+            return
+        try:
+            self._files.close()
+        except RuntimeError as failure:  # how h5py reports a failed last write
+            raise OSError(str(failure)) from None
+        if self._written != dict(self._rows):
+            raise RuntimeError(f"wrote {self._written} rows instead of {dict(self._rows)}")
+        (self._folder / CASE_FILE).write_text(dump_header(self._header, self._layout), encoding="utf-8")
+        for path in [*self._folder.rglob("*.h5"), self._folder / CASE_FILE] if self._compress else ():
+            # Floats hardly shrink further at higher levels, which take three times as long.
+            with path.open("rb") as plain, gzip.GzipFile(f"{path}.gz", "wb", compresslevel=1, mtime=0) as packed:
+                shutil.copyfileobj(plain, packed, 2**22)
+            path.unlink()
+
+
+def _group(column: str) -> str:
+    return "input" if column.startswith("input/") else "/".join(column.split("/")[:2])

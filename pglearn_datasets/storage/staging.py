@@ -1,0 +1,63 @@
+"""Putting a finished dataset in its folder, so that a reader finds all of it or none."""
+
+import contextlib
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.storage.case_json import CASE_FILE
+from pglearn_datasets.storage.files import flush, writing
+
+WORK = ".pglearn"  # readers skip hidden folders
+
+
+def require_empty(folder: Path) -> None:
+    """Refuse a folder that holds anything of a user's, or a run that is under way."""
+    if folder.exists() and not folder.is_dir():
+        raise PGLearnError(f"{folder}: is a file. Give a new or empty folder.")
+    if any(folder.glob("[!.]*")) or (folder / WORK / "run.json").exists():
+        raise PGLearnError(f"{folder}: is not empty, and nothing is overwritten. Give a new or empty folder.")
+
+
+@contextlib.contextmanager
+def staged(folder: Path) -> Iterator[Path]:
+    """Yield an empty folder. If the block finishes, its entries replace those of the same names in `folder`."""
+    staging = folder / WORK / "staging"
+    with writing(folder):
+        shutil.rmtree(staging, ignore_errors=True)
+        staging.mkdir(parents=True)
+        try:
+            yield staging
+            for path in staging.rglob("*"):
+                if path.is_file():
+                    flush(path)
+        except BaseException:
+            shutil.rmtree(staging, ignore_errors=True)
+            _tidy(folder)
+            raise
+        staging.rename(folder / WORK / "ready")
+    finish_staged(folder)
+
+
+def finish_staged(folder: Path) -> None:
+    """Move what is ready into place. A run that was killed at any point of this is completed by calling it again."""
+    ready = folder / WORK / "ready"
+    if not ready.is_dir():
+        return
+    with writing(folder):
+        # The case file is what makes a folder a dataset, so it goes first and comes back last.
+        entries = sorted(ready.iterdir(), key=lambda path: path.name.startswith(CASE_FILE))
+        for old in folder.glob(f"{CASE_FILE}*") if entries else ():
+            old.unlink()
+        for entry in entries:
+            if (folder / entry.name).is_dir():
+                shutil.rmtree(folder / entry.name)
+            entry.replace(folder / entry.name)
+        ready.rmdir()
+        _tidy(folder)
+
+
+def _tidy(folder: Path) -> None:
+    with contextlib.suppress(OSError):
+        (folder / WORK).rmdir()

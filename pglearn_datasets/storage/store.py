@@ -1,0 +1,136 @@
+"""A stored dataset, in whatever layout, seen as named columns."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+
+import numpy as np
+
+from pglearn_datasets.errors import PGLearnError, unknown
+from pglearn_datasets.formulations import Formulation
+from pglearn_datasets.formulations.columns import PARTS, Batch, concatenate, take
+from pglearn_datasets.grid import Case
+from pglearn_datasets.storage.header import Header
+from pglearn_datasets.storage.tree import Tree
+
+SPLITS = ("train", "test", "infeasible")
+BATCH_BYTES = 2**24
+
+
+@dataclass(frozen=True)
+class Column:
+    """One sample's shape, and the type. Text has the type `object`."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    @classmethod
+    def of(cls, batch: Mapping[str, np.ndarray]) -> dict[str, "Column"]:
+        return {name: cls(array.shape[1:], array.dtype) for name, array in batch.items()}
+
+    def empty(self) -> np.ndarray:
+        return np.empty((0, *self.shape), self.dtype)
+
+
+class Table(ABC):
+    """The rows of one split, for some groups of columns."""
+
+    label: str
+    rows: int
+    columns: dict[str, Column]
+
+    @abstractmethod
+    def _read(self, names: Sequence[str], start: int, stop: int) -> Batch: ...
+
+    def read(self, names: Iterable[str] | None = None, start: int = 0, stop: int | None = None) -> Batch:
+        """Rows `start` to `stop` of the named columns; by default, everything."""
+        names = list(self.columns if names is None else names)
+        self.require(names)
+        stop = self.rows if stop is None else min(stop, self.rows)
+        return self._read(names, start, stop) if start < stop else {name: self.columns[name].empty() for name in names}
+
+    def require(self, names: Iterable[str]) -> None:
+        if missing := [name for name in names if name not in self.columns]:
+            raise PGLearnError(f"{self.label} has no {', '.join(missing)}.")
+
+    def batch_rows(self, names: Iterable[str] | None = None, size: int = BATCH_BYTES) -> int:
+        """How many rows of the named columns fit in `size` bytes."""
+        names = list(self.columns if names is None else names)
+        self.require(names)
+        columns = [self.columns[name] for name in names]
+        # Text is counted at what Python's strings take.
+        width = sum(int(np.prod(c.shape)) * (64 if c.dtype == object else c.dtype.itemsize) for c in columns)
+        return max(1, size // max(1, width))
+
+    def batches(self, names: Sequence[str] | None = None, size: int = BATCH_BYTES) -> Iterator[Batch]:
+        """All rows in order, about `size` bytes at a time."""
+        step = self.batch_rows(names, size)
+        for start in range(0, self.rows, step):
+            yield self.read(names, start, start + step)
+
+    def take(self, rows: np.ndarray, names: Sequence[str] | None = None) -> Batch:
+        """The given rows, in the given order."""
+        wanted, order = np.unique(rows, return_inverse=True)
+        runs = np.split(wanted, np.flatnonzero(np.diff(wanted // self.batch_rows(names))) + 1)
+        parts = [take(self.read(names, run[0], run[-1] + 1), run - run[0]) for run in runs if len(run)]
+        return take(concatenate(parts), order) if parts else self.read(names, 0, 0)
+
+
+class Store(ABC):
+    """A group is `input`, or a formulation's part such as `ACOPF/primal`. Only the groups asked for are touched."""
+
+    tree: Tree
+    layout: str
+    header: Header
+    splits: tuple[str, ...]
+    stored_groups: tuple[str, ...]
+
+    @abstractmethod
+    def _open(self, split: str, groups: Sequence[str]) -> AbstractContextManager[Table]: ...
+
+    @abstractmethod
+    def files(self, split: str, groups: Sequence[str]) -> list[str]:
+        """The files of the tree that hold these groups."""
+
+    @property
+    def case(self) -> Case:
+        return self.header.case
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the stored formulations."""
+        return list(dict.fromkeys(group.split("/")[0] for group in self.stored_groups if group != "input"))
+
+    def formulation(self, name: str) -> Formulation:
+        self._check("formulation", name, self.names)
+        formulation = self.header.formulation(name)
+        if formulation is None:
+            kind = self.header.kind(name)
+            raise PGLearnError(f"{self.tree.label}: {name} is of type {kind!r}, which can only be loaded or converted.")
+        return formulation
+
+    def groups(self, names: Iterable[str] | None = None, parts: Iterable[str] | None = None) -> list[str]:
+        """`input`, then the given parts of the given formulations; by default, all that are stored."""
+        names = self.names if names is None else [self._check("formulation", name, self.names) for name in names]
+        asked = PARTS if parts is None else [self._check("part", part, PARTS) for part in parts]
+        groups = dict.fromkeys(f"{name}/{part}" for name in names for part in asked)
+        return ["input", *(group for group in groups if parts is not None or group in self.stored_groups)]
+
+    def open(self, split: str, groups: Sequence[str] | None = None) -> AbstractContextManager[Table]:
+        return self._open(self._check("split", split, self.splits), self.groups() if groups is None else groups)
+
+    def rows(self, split: str) -> int:
+        with self.open(split, ["input"]) as table:
+            return table.rows
+
+    def stamp(self, split: str, groups: Sequence[str]) -> str:
+        """A key for caches: it changes whenever the data of these groups may have."""
+        stamps = [self.tree.files[name] for name in self.files(self._check("split", split, self.splits), groups)]
+        return hashlib.sha256(repr((split, list(groups), stamps)).encode()).hexdigest()
+
+    def _check(self, what: str, name: str, known: Sequence[str]) -> str:
+        if name not in known:
+            raise PGLearnError(f"{self.tree.label}: {unknown(what, name, known)}")
+        return name
