@@ -151,7 +151,7 @@ def test_column_names_need_their_definition(load, four_bus):
         load(four_bus + "mpc.bus(1, PD) = 0;")
 
 
-@pytest.mark.parametrize("text", ["", "% nothing\n", "function out = f\nmpc.bus = 1;"])
+@pytest.mark.parametrize("text", ["", "% nothing\n", "function out = f\nmpc.bus = 1;", "mpc.bus = 1; mpc = [];"])
 def test_file_without_a_case(load, text):
     with pytest.raises(PGLearnError, match=r"does not define \w+\.bus"):
         load(text)

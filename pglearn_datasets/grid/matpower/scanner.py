@@ -8,11 +8,11 @@ from typing import Literal, NamedTuple, cast
 
 from pglearn_datasets.grid.matpower import limits
 
-NUMBER = r"(?:\d+(?:\.(?![*/^']|\.\.)\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?"
+NUMBER = r"(?:\d{1,999}(?:\.(?![*/^']|\.\.)\d{0,999})?|\.\d{1,999})(?:[eEdD][-+]?\d{1,99})?"
 _TEXT = r"""(?<![\w)\]}.'])'[^'\n]*'(?:'[^'\n]*'){0,999}|"[^"\n]*"(?:"[^"\n]*"){0,999}"""
 _TOKEN = re.compile(
     rf"(?P<blank>[ \t\f\v]+|[%#].*|\.\.\..*\n?)|(?P<number>{NUMBER}(?!\w))|(?P<text>{_TEXT})"
-    r"|(?P<name>[A-Za-z]\w*(?:\.[A-Za-z]\w*){0,31})|(?P<symbol>\.[*/^']|[=~!<>]=|&&|\|\||\w+|[\s\S])|(?P<end>\Z)",
+    r"|(?P<name>[A-Za-z]\w{0,99}(?:\.[A-Za-z]\w{0,99}){0,31})|(?P<symbol>\.[*/^']|[=~!<>]=|&&|\|\||\w+|[\s\S])|(?P<end>\Z)",
     re.ASCII,
 )
 _ASSIGNMENT = re.compile(r"[ \t]*=(?!=)")

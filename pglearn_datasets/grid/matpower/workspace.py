@@ -29,22 +29,20 @@ class Workspace:
     lines: dict[str, np.ndarray] = field(default_factory=dict)
     outputs: list[str] = field(default_factory=list)
     _numbers: float = 0
-    _structs: set[str] = field(default_factory=set)
+    _fields: dict[str, set[str]] = field(default_factory=dict)
 
     def define(self, name: str, value: Value, lines: np.ndarray | None = None) -> None:
-        if name in self._structs:
-            self.clear_fields(name)
-        self._structs.update(name[:dot] for dot, letter in enumerate(name[:200]) if letter == ".")
+        for replaced in self._fields.pop(name, ()):
+            self.values.pop(replaced, None)
+        struct = name
+        while struct := struct.rpartition(".")[0]:
+            self._fields.setdefault(struct, set()).add(name)
         self.values[name] = value
         self.lines.pop(name, None)
         if lines is not None:
             self.lines[name] = lines
         if len(self.values) > limits.VARIABLES:
             raise ScriptError(f"defines more than {limits.VARIABLES:,} variables, the limit. Keep only the case.")
-
-    def clear_fields(self, struct: str) -> None:
-        self._structs.discard(struct)
-        self.values = {name: value for name, value in self.values.items() if not name.startswith(f"{struct}.")}
 
     def reserve(self, numbers: float) -> None:
         """Call before making an array, so that `zeros(1e9)` is refused without being tried."""
