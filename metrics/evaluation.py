@@ -1,0 +1,183 @@
+"""Scoring a model's predictions against a dataset."""
+
+import contextlib
+import os
+from collections import deque
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from numbers import Integral, Real
+from typing import Any, Literal
+
+from pglearn_datasets import __version__
+from pglearn_datasets.errors import PGLearnError, warn
+from pglearn_datasets.formulations.columns import Batch
+from pglearn_datasets.metrics import completion, matching
+from pglearn_datasets.metrics.pairing import Pairing, Pairs
+from pglearn_datasets.metrics.saving import in_memory
+from pglearn_datasets.metrics.scoreboard import Scoreboard
+from pglearn_datasets.metrics.scores import score
+from pglearn_datasets.metrics.timing import generation_seconds, timing_section
+from pglearn_datasets.progress import progress_bar
+from pglearn_datasets.storage import Source, Store, open_store
+from pglearn_datasets.storage.predictions import Predictions, open_predictions
+
+REPORT_VERSION = 1
+TOLERANCE = 1e-3  # float32 labels break Ohm's law by up to 6e-4 on stiff branches
+_MOST_THREADS = 4  # more only wait for the reader, and each holds a chunk
+
+
+def evaluate(
+    predictions: str | os.PathLike[str] | Mapping[str, Any],
+    dataset: Source | None = None,
+    *,
+    formulation: str | None = None,
+    split: str | None = None,
+    project: int | Literal["all"] | None = None,
+    tolerance: float = TOLERANCE,
+    partial: bool = False,
+    workers: int | None = None,
+    html: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+) -> dict[str, Any]:
+    """Score a file of predictions, or a mapping with the same names, and return the report.
+
+    `dataset`, `formulation` and `split` default to what the predictions say. `project` instances, or `"all"`, are
+    projected onto the feasible set, by `workers` processes. A constraint counts as violated beyond `tolerance`.
+    `partial` accepts predictions whose seeds cover only part of the split. `html` also writes the report as a page.
+    """
+    _check_options(project, tolerance, workers)
+    if html is not None:
+        from pglearn_datasets.metrics import pages
+
+        pages.check_target(html, [] if isinstance(predictions, Mapping) else [predictions])
+    with _opened(predictions, formulation) as given:
+        store = _store(given, dataset)
+        name = _chosen(given, "formulation", formulation) or matching.guess_formulation(store, given)
+        split = _chosen(given, "split", split) or "test"
+        if split == "infeasible":
+            raise PGLearnError(f"{given.label}: the infeasible split has no optimum to compare with. Use --split test.")
+        if project and not given.primal:
+            raise PGLearnError(f"{given.label}: holds only duals, so there is nothing to project. Drop --project.")
+        optional = [f"{name}/meta", *([f"{name}/dual"] if given.dual else [])]
+        groups = store.groups([name], ["primal"]) + [group for group in optional if group in store.stored_groups]
+        with store.open(split, groups) as table:
+            if not table.rows:
+                raise PGLearnError(f"{table.label}: has no instances. Generate more samples, or use another split.")
+            pairing = Pairing(given, store, name, split, table, partial)
+            board = Scoreboard(pairing, float(tolerance))
+            with progress_bar("Scoring", pairing.rows, progress) as advance:
+                for pairs, scores in _scored(pairing, float(tolerance), workers):
+                    board.add(pairs, scores)
+                    advance(len(pairs))
+            report = _report(store, split, pairing, board, float(tolerance))
+            if project:
+                from pglearn_datasets.metrics.feasibility import projection_sections
+
+                count = pairing.rows if project == "all" else min(int(project), pairing.rows)
+                report |= projection_sections(pairing, count, tolerance, workers, progress)
+    if html is not None:
+        pages.write_page(html, pages.report_page(report, board.spread()))
+    return report
+
+
+def _check_options(project: object, tolerance: object, workers: object) -> None:
+    def is_count(value: object, least: int) -> bool:
+        return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
+
+    if project not in (None, "all") and not is_count(project, 0):
+        raise PGLearnError(f"--project is {project!r}. Give a number of instances, or 'all'.")
+    if not isinstance(tolerance, Real) or not 0 < float(tolerance) < float("inf"):
+        raise PGLearnError(f"--tolerance is {tolerance!r}. Give a positive number in per unit, such as 1e-4.")
+    if workers is not None and not is_count(workers, 1):
+        raise PGLearnError(f"--workers is {workers!r}. Give 1 or more.")
+
+
+def _opened(predictions: object, formulation: str | None) -> contextlib.AbstractContextManager[Predictions]:
+    if isinstance(predictions, Mapping):
+        return contextlib.nullcontext(in_memory("predictions", predictions, formulation))
+    if isinstance(predictions, str | os.PathLike):
+        return open_predictions(predictions, formulation)
+    raise PGLearnError('The predictions must be a file, or map names to arrays, as in {"pg": pg}.')
+
+
+def _store(given: Predictions, dataset: Source | None) -> Store:
+    if dataset is not None:
+        if not isinstance(dataset, str | os.PathLike):
+            raise PGLearnError(f"The dataset must be a folder or a Hub id, not a {type(dataset).__name__}.")
+        return open_store(dataset)
+    if "dataset" not in given.about:
+        raise PGLearnError(f"{given.label}: does not say which dataset it is for. Pass --dataset.")
+    try:
+        return open_store(given.about["dataset"])
+    except PGLearnError as error:
+        raise PGLearnError(f"{given.label}: its dataset cannot be opened; pass --dataset. {error}") from None
+
+
+def _chosen(given: Predictions, what: str, asked: str | None) -> str | None:
+    stated = given.about.get(what)
+    if asked and stated and asked != stated:
+        warn(f"{given.label}: was saved for the {what} {stated}, but is scored against {asked}.")
+    return asked or stated
+
+
+def _scored(pairing: Pairing, tolerance: float, workers: int | None) -> Iterator[tuple[Pairs, Batch]]:
+    """The chunks in order, so that the result does not depend on the threads. This one reads while others compute."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    threads = min(workers or cores, _MOST_THREADS)
+    running: deque[tuple[Pairs, Future[Batch]]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for number, pairs in enumerate(pairing.chunks()):
+            if number == 0:
+                pairing.refuse_unusable(pairs)
+                matching.check_units(pairing.predictions.label, pairing.case, pairs.x, pairs.optimum)
+            running.append((pairs, pool.submit(score, pairing, pairs, tolerance)))
+            if len(running) > threads:
+                pairs, future = running.popleft()
+                yield pairs, future.result()
+        for pairs, future in running:
+            yield pairs, future.result()
+
+
+def _report(store: Store, split: str, pairing: Pairing, board: Scoreboard, tolerance: float) -> dict[str, Any]:
+    given, formulation, stat = pairing.predictions, pairing.formulation, board.scores.stat
+    samples, predicted = board.scores.count, list(given.primal)
+    duals = {
+        "predicted": list(pairing.duals),
+        **{name: stat(name) for name in ("lower_bound", "bound_gap", "certified_gap")},
+        "price_error": stat("price_error/mean")
+        and {kind: stat(f"price_error/{kind}") for kind in board.scores.below("price_error")},
+    }
+    power_flow = bool(predicted) and completion.needs_power_flow(formulation, predicted)
+    return {
+        "format_version": REPORT_VERSION,
+        "package_version": __version__,
+        "model": given.about.get("model"),
+        "dataset": store.tree.label,
+        "case": store.case.case,
+        "formulation": pairing.name,
+        "split": split,
+        "fingerprint": str(pairing.fingerprint),
+        "samples": samples,
+        "coverage": samples / pairing.table.rows,
+        "tolerance": tolerance,
+        "completion": {
+            "predicted": predicted,
+            "derived": completion.methods(formulation, predicted) if predicted else {},
+            "diverged": board.diverged if power_flow else None,
+        },
+        "optimality_gap": stat("optimality_gap"),
+        "signed_gap": stat("signed_gap"),
+        "feasible_share": board.feasible / samples if predicted else None,
+        "max_violation": stat("max_violation"),
+        "violations": board.violations(),
+        "labels": board.labels(),
+        "distance_to_optimal": stat("distance_to_optimal"),
+        "distance_by_variable": {name: stat(f"distance/{name}") for name in board.scores.below("distance")} or None,
+        "distance_to_feasible": None,
+        "projection": None,
+        "duals": duals if pairing.duals else None,
+        "timing": timing_section(
+            given.about, stat("inference_time"), stat("solve_time"), generation_seconds(store, pairing.name)
+        ),
+        "worst": board.worst(),
+    }

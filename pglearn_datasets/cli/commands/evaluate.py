@@ -1,0 +1,55 @@
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pglearn_datasets.cli.options import JsonOption
+from pglearn_datasets.cli.printing import show, show_json, show_table
+
+
+def command(
+    predictions: Annotated[str, typer.Argument(metavar="PREDICTIONS", help="An .h5, .h5.gz or .npz file.")],
+    dataset: Annotated[
+        str | None, typer.Option(metavar="SOURCE", help="A dataset folder or a Hub id. Default: what the file says.")
+    ] = None,
+    formulation: Annotated[str | None, typer.Option(metavar="NAME", help="Default: what the file says.")] = None,
+    split: Annotated[str | None, typer.Option(metavar="NAME", help="Default: what the file says, or test.")] = None,
+    project: Annotated[
+        str | None, typer.Option(metavar="N|all", help="Project this many instances onto the feasible set.")
+    ] = None,
+    tolerance: Annotated[
+        float | None, typer.Option(metavar="PU", help="Smaller violations count as feasible. Default: 0.001.")
+    ] = None,
+    partial: Annotated[bool, typer.Option("--partial", help="Accept seeds that cover only part of the split.")] = False,
+    workers: Annotated[int | None, typer.Option(metavar="K", help="Default: one per core.")] = None,
+    json: JsonOption = False,
+    html: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the report as a page.")] = None,
+) -> None:
+    """Score predictions: optimality gap, violations, distances, dual bounds and timing."""
+    from pglearn_datasets.metrics.evaluation import TOLERANCE, evaluate
+    from pglearn_datasets.metrics.tables import describe, report_tables
+
+    count: Any = int(project) if project and project.isdecimal() else project and project.lower()
+    report = evaluate(
+        predictions,
+        dataset,
+        formulation=formulation,
+        split=split,
+        project=count,
+        tolerance=TOLERANCE if tolerance is None else tolerance,
+        partial=partial,
+        workers=workers,
+        html=html,
+        progress=sys.stderr.isatty() or (bool(count) and not json),
+    )
+    if json:
+        show_json(report)
+        return
+    for line in [*([f"Model: {report['model']}"] if report["model"] else []), *describe(report)]:
+        show(line.replace("\n", " "))
+    for table in report_tables(report).values():
+        show(f"\n{table.title}")
+        show_table(table.headings, table.rows, table.text_columns)
+        if table.note:
+            show(table.note)
