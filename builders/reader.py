@@ -1,0 +1,51 @@
+"""The rows of one split as Arrow tables."""
+
+import contextlib
+import os
+import weakref
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pyarrow as pa
+from datasets import Features
+
+from pglearn_datasets.builders.features import features_of
+from pglearn_datasets.storage import Store, Table
+from pglearn_datasets.storage.arrow import to_table
+
+
+class SplitReader:
+    """Keeps the split open, since compressed files are unpacked on opening. Each process opens it for itself."""
+
+    def __init__(self, store: Store, split: str, groups: Sequence[str]) -> None:
+        self.store, self.split, self.groups = store, split, groups
+        self._opened: tuple[int, Table, weakref.finalize] | None = None
+
+    @property
+    def table(self) -> Table:
+        if self._opened is None or self._opened[0] != os.getpid():
+            stack = contextlib.ExitStack()
+            table = stack.enter_context(self.store.open(self.split, self.groups))
+            self._opened = os.getpid(), table, weakref.finalize(self, stack.close)
+        return self._opened[1]
+
+    def features(self) -> Features:
+        return features_of(self.table.columns, self.table.label)
+
+    def tables(self, features: Features, shard: int, shards: int) -> Iterator[pa.Table]:
+        """One of `shards` runs of rows, whose lengths differ by at most one."""
+        table, schema = self.table, features.arrow_schema
+        start, stop, step = table.rows * shard // shards, table.rows * (shard + 1) // shards, table.batch_rows()
+        for at in range(start, stop, step):
+            yield to_table(table.read(features, at, min(at + step, stop)), schema)
+
+    def close(self) -> None:
+        if self._opened is not None:
+            self._opened[2]()
+            self._opened = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_opened": None}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "SplitReader":
+        return self  # `datasets` copies a stream for every epoch and transform

@@ -1,0 +1,52 @@
+"""Between batch-first arrays and Arrow, a whole column at a time."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
+
+from pglearn_datasets.errors import PGLearnError
+
+
+def to_table(batch: Mapping[str, np.ndarray], schema: pa.Schema) -> pa.Table:
+    return pa.Table.from_arrays([_to_arrow(batch[field.name], field.type) for field in schema], schema=schema)
+
+
+def _to_arrow(array: np.ndarray, kind: pa.DataType) -> pa.Array:
+    if isinstance(kind, pa.BaseExtensionType):
+        return pa.ExtensionArray.from_storage(kind, _to_arrow(array, kind.storage_type))
+    if array.ndim == 1:
+        return pa.array(array.astype(array.dtype.newbyteorder("="), copy=False), kind)
+    rows, length = array.shape[:2]
+    values = _to_arrow(array.reshape(rows * length, *array.shape[2:]), kind.value_type)
+    if pa.types.is_fixed_size_list(kind):
+        return pa.FixedSizeListArray.from_arrays(values, type=kind)
+    return pa.ListArray.from_arrays(np.arange(rows + 1, dtype=np.int32) * length, values, type=kind)
+
+
+def to_numpy(column: pa.Array, label: str) -> np.ndarray:
+    """The shape comes from the lists as they are stored, because a declared `Array2D` shape may disagree with them."""
+    declared = getattr(column.type, "shape", ())
+    values, shape = column.storage if isinstance(column, pa.ExtensionArray) else column, [len(column)]
+    while _is_list(values.type) and not values.null_count:
+        if pa.types.is_fixed_size_list(values.type):
+            shape.append(values.type.list_size)
+        elif len(values):
+            lengths = np.diff(values.offsets.to_numpy())
+            if lengths.min() != lengths.max():
+                raise PGLearnError(f"{label} has lists of {lengths.min()} and of {lengths.max()} values.")
+            shape.append(int(lengths[0]))
+        else:
+            shape.append(declared[len(shape) - 1] or 0 if len(declared) >= len(shape) else 0)
+        values = values.flatten()
+    if pa.types.is_dictionary(values.type):
+        values = values.dictionary_decode()
+    if values.null_count and not pa.types.is_floating(values.type):  # a missing number becomes NaN
+        raise PGLearnError(f"{label} has missing values.")
+    if not (pa.types.is_primitive(values.type) or values.type in (pa.string(), pa.large_string())):
+        raise PGLearnError(f"{label} is of type {values.type}, but a dataset holds only numbers and text.")
+    return values.to_numpy(zero_copy_only=False).reshape(shape)
+
+
+def _is_list(kind: pa.DataType) -> bool:
+    return pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind)
