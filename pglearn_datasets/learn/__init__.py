@@ -1,0 +1,59 @@
+"""Loaders, differentiable physics, repair layers, losses and models. Needs the `torch` extra."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from pglearn_datasets.errors import require_extra
+
+require_extra("torch", "torch", "torch_geometric", "lightning")
+
+if TYPE_CHECKING:
+    from pglearn_datasets.learn import layers, losses
+    from pglearn_datasets.learn.graphs.dataset import GraphDataset
+    from pglearn_datasets.learn.graphs.loader import GraphLoader
+    from pglearn_datasets.learn.loading.normalizer import Normalizer
+    from pglearn_datasets.learn.loading.tensors import TensorLoader
+    from pglearn_datasets.learn.models.checkpoint import load_model
+    from pglearn_datasets.learn.models.proxy import Proxy
+    from pglearn_datasets.learn.models.run import train
+    from pglearn_datasets.learn.models.task import ProxyTask
+    from pglearn_datasets.learn.physics import Physics
+
+__all__ = [
+    "GraphDataset",
+    "GraphLoader",
+    "Normalizer",
+    "Physics",
+    "Proxy",
+    "ProxyTask",
+    "TensorLoader",
+    "layers",
+    "load_model",
+    "losses",
+    "train",
+]
+
+# Imported on first use: PyTorch Geometric and Lightning each take seconds.
+_HOMES = {
+    "GraphDataset": "graphs.dataset",
+    "GraphLoader": "graphs.loader",
+    "Normalizer": "loading.normalizer",
+    "Physics": "physics",
+    "Proxy": "models.proxy",
+    "ProxyTask": "models.task",
+    "TensorLoader": "loading.tensors",
+    "load_model": "models.checkpoint",
+    "train": "models.run",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("layers", "losses"):
+        return importlib.import_module(f"{__name__}.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,1 @@
+"""Datasets as PyTorch Geometric graphs."""

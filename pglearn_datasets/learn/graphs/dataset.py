@@ -1,0 +1,148 @@
+"""A PyTorch Geometric dataset over the memory-mapped columns."""
+
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch_geometric.data import Batch, Data, Dataset, HeteroData
+
+from pglearn_datasets.builders import load_dataset
+from pglearn_datasets.errors import PGLearnError, unknown
+from pglearn_datasets.learn.graphs.assembly import Assembler, Piece, per_graph
+from pglearn_datasets.learn.graphs.dense import to_dense
+from pglearn_datasets.learn.graphs.views import VIEWS, Content
+from pglearn_datasets.learn.loading.columns import Columns
+from pglearn_datasets.learn.loading.tensors import read_tensors
+from pglearn_datasets.storage import Source, open_store
+
+
+class GraphDataset(Dataset):
+    """One graph per sample, in the view `hetero`, `homogeneous` or `opfdata`. What is out of service is left out.
+
+    `column_names` is indexed like a graph: `graphs.column_names["bus"]["x"]` names the columns of `graph["bus"].x`.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        formulation: str = "ACOPF",
+        split: str = "train",
+        view: str = "hetero",
+        *,
+        dual: bool = False,
+        dtype: torch.dtype = torch.float32,
+        transform: Callable[[Any], Any] | None = None,
+    ) -> None:
+        super().__init__(transform=transform)
+        if view not in VIEWS:
+            raise unknown("view", view, VIEWS)
+        if dtype not in (torch.float32, torch.float64):
+            raise PGLearnError(f"dtype must be torch.float32 or torch.float64; got {dtype!r}.")
+        store = open_store(source)
+        self.case, self.formulation, self.split, self.view, self._dtype = store.case, formulation, split, view, dtype
+        schema, has_meta = store.formulation(formulation), f"{formulation}/meta" in store.stored_groups
+        parts = ["primal", *["dual"] * bool(dual), *["meta"] * has_meta]
+        self._columns = columns = Columns(load_dataset(source, formulation=formulation, parts=parts, split=split))
+
+        statuses = {axis: f"input/{axis}_status" for axis in ("gen", "branch")}
+        self._statuses = {axis: n for axis, n in statuses.items() if n in columns.names and not columns.all_true(n)}
+        content = Content(self.case, formulation, schema, dual, "gen" in self._statuses)
+        self._blocks = VIEWS[view](content)
+        self._assemblers = [
+            Assembler(block, self.case.N, self.case.size(block.axis) if block.axis else 1, dtype)
+            for block in self._blocks
+        ]
+        scalars = {"seed": "input/seed", "objective": f"{formulation}/meta/primal_objective_value"}
+        scalars |= {name: f"input/{name}" for name in content.inputs(None)}
+        self._scalars = {name: column for name, column in scalars.items() if column in columns.names}
+
+        self.column_names: dict[Any, Any] = {}
+        for block in self._blocks:
+            names = {name: tuple(features) for name, features in block.attributes.items()}
+            self.column_names |= names if block.store is None else {block.store: names}
+
+    def len(self) -> int:
+        return len(self._columns)
+
+    def get(self, idx: int) -> Data | HeteroData:
+        graph = Data() if self.view == "homogeneous" else HeteroData()
+        for piece in self._pieces(np.array([idx])):
+            if piece.slices is not None:
+                (graph if piece.store is None else graph[piece.store])[piece.name] = piece.value
+        if self.view == "opfdata" and "objective" in self._scalars:
+            graph.objective = graph.objective[0]
+        return graph
+
+    def to_tensors(self, batch: Any) -> dict[str, Tensor]:
+        """The same samples as a `TensorLoader` gives them, on the batch's device: what `Physics` and losses take."""
+        tensors = read_tensors(self._columns, self._rows(batch), self._dtype)
+        return {name: values.to(batch.row.device) for name, values in tensors.items()}
+
+    def to_dense(self, batch: Any, outputs: Mapping[Any, Tensor]) -> dict[str, Tensor]:
+        """A model's outputs as `(graphs, parts)` tensors by variable, with 0 for what is out. Differentiable.
+
+        `outputs` maps stores (`bus`, `generator`, an edge type) to tensors shaped like their labels; in the
+        homogeneous view, it maps `y`, `gen_y` and `edge_label`. Any of them may be left out.
+        """
+        self._rows(batch)
+        return to_dense(self.case, self._blocks, batch, outputs)
+
+    @torch.no_grad()
+    def to_predictions(self, pairs: Iterable[tuple[Any, Mapping[Any, Tensor]]]) -> dict[str, Tensor]:
+        """`to_dense` of many `(batch, outputs)`, in the dataset's order and with `input/seed`: ready for `evaluate`."""
+        parts, seen = [], []
+        for batch, outputs in pairs:
+            parts.append({name: values.cpu() for name, values in self.to_dense(batch, outputs).items()})
+            seen.append(batch.row.cpu().numpy())
+        if not parts:
+            raise PGLearnError("There are no batches to take predictions from.")
+        rows, first = np.unique(np.concatenate(seen), return_index=True)  # sharding may repeat a row
+        predictions = {name: torch.cat([part[name] for part in parts])[first] for name in parts[0]}
+        if "seed" in self._scalars:
+            predictions["input/seed"] = torch.from_numpy(self._columns.read("input/seed", rows))
+        return predictions
+
+    def _batch(self, rows: np.ndarray) -> Batch:
+        """What `Batch.from_data_list` gives for these rows."""
+        if self.transform is not None:
+            return Batch.from_data_list([self.transform(self.get(row)) for row in rows])
+        batch = Batch(_base_cls=Data if self.view == "homogeneous" else HeteroData)
+        slices: dict[Any, Any] = {}
+        increments: dict[Any, Any] = {}
+        for store, name, value, own_slices, own_increments in self._pieces(rows):
+            (batch if store is None else batch[store])[name] = value
+            if own_slices is not None:
+                (slices if store is None else slices.setdefault(store, {}))[name] = own_slices
+                (increments if store is None else increments.setdefault(store, {}))[name] = own_increments
+        batch._num_graphs, batch._slice_dict, batch._inc_dict = len(rows), slices, increments
+        return batch
+
+    def _pieces(self, rows: np.ndarray) -> list[Piece]:
+        read = functools.cache(lambda name: self._columns.read(name, rows))
+        pieces = [per_graph("row", torch.tensor(rows, dtype=torch.long))]
+        if self.view == "opfdata":
+            pieces.append(per_graph("x", torch.full((len(rows),), self.case.base_mva, dtype=self._dtype)))
+        for name, column in self._scalars.items():
+            pieces.append(
+                per_graph(name, torch.from_numpy(read(column)).to(torch.long if name == "seed" else self._dtype))
+            )
+        for assembler in self._assemblers:
+            status = self._statuses.get(str(assembler.block.axis))
+            pieces += assembler.pieces(len(rows), read, read(status) if status else None)
+        return pieces
+
+    def _rows(self, batch: Any) -> np.ndarray:
+        """The rows of a batch, which must come from this dataset."""
+        rows, buses = batch.row.cpu().numpy(), batch if self.view == "homogeneous" else batch["bus"]
+        ours = buses.num_nodes == len(rows) * self.case.N and rows.max() < self.len()
+        if ours and "seed" in self._scalars:
+            ours = np.array_equal(self._columns.read("input/seed", rows), batch.seed.cpu().numpy())
+        if not ours:
+            raise PGLearnError(
+                f"The batch has graphs that are not from the {self.split} split of {self.case.case}. "
+                "Map each dataset's graphs back with that dataset."
+            )
+        return rows

@@ -1,0 +1,172 @@
+"""The three views. Labels and per-sample features derive from the formulation's schema."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.formulations import Formulation, Key
+from pglearn_datasets.formulations.arrays import at_buses
+from pglearn_datasets.grid import Case
+from pglearn_datasets.learn.graphs.layout import Block, Feature, Features, Link, Stored, StoreKey, Summed
+from pglearn_datasets.learn.graphs.source_fields import finite_limits, source_fields
+
+_BRANCH = ("smax", "dvamin", "dvamax", "g", "b", "gff", "gft", "gtf", "gtt", "bff", "bft", "btf", "btt")
+_NODE_NAMES = ("x", "y", "dual")
+_EDGE_NAMES = ("edge_attr", "edge_label", "edge_dual")
+_OPFDATA_LABELS = ("va", "vm", "pg", "qg", "pt", "qt", "pf", "qf")
+_OPFDATA_BRANCHES = {
+    "ac_line": ("angmin", "angmax", "b_fr", "b_to", "r", "x", "rate_a", "rate_b", "rate_c"),
+    "transformer": ("angmin", "angmax", "r", "x", "rate_a", "rate_b", "rate_c", "tap", "shift", "b_fr", "b_to"),
+}
+
+
+@dataclass(frozen=True)
+class Content:
+    """What a view arranges: a case, and the columns of the formulation stored under `name`."""
+
+    case: Case
+    name: str
+    formulation: Formulation
+    dual: bool
+    gen_outages: bool
+
+    def inputs(self, axis: str | None) -> dict[str, Feature]:
+        keys = {name: key for name, key in self.formulation.inputs.items() if not name.endswith("_status")}
+        return _stored("input", keys, axis)
+
+    def primal(self, axis: str | None, order: Sequence[str] = ()) -> dict[str, Feature]:
+        labels = _stored(f"{self.name}/primal", self.formulation.primal, axis)
+        return {name: labels[name] for name in order if name in labels} | labels
+
+    def duals(self, axis: str | None) -> dict[str, Feature]:
+        return _stored(f"{self.name}/dual", self.formulation.dual, axis) if self.dual else {}
+
+    def block(
+        self,
+        store: StoreKey,
+        axis: str,
+        features: Features,
+        links: tuple[Link, ...] = (),
+        *,
+        parts: np.ndarray | None = None,
+        prefix: str = "",
+        order: Sequence[str] = (),
+    ) -> Block:
+        """A block with features and labels, under PyG's usual names for nodes or edges."""
+        names = [prefix + name for name in (_EDGE_NAMES if axis == "branch" else _NODE_NAMES)]
+        groups = dict(zip(names, (features, self.primal(axis, order), self.duals(axis)), strict=True))
+        return Block(
+            store,
+            axis,
+            np.arange(self.case.size(axis)) if parts is None else parts,
+            {name: group for name, group in groups.items() if group},
+            links,
+            is_nodes=axis != "branch" and not prefix,
+            label=names[1] if groups[names[1]] else None,
+            id={"branch": "e_id", "gen": f"{prefix or 'n_'}id"}.get(axis),
+        )
+
+    def whole(self) -> Block:
+        """What belongs to no bus or branch."""
+        return Block(None, None, np.arange(1), {"graph_dual": duals} if (duals := self.duals(None)) else {})
+
+
+def hetero(content: Content) -> list[Block]:
+    case, branches = content.case, _fields(content.case, _BRANCH)
+    forward, back = ("bus", "branch", "bus"), ("bus", "rev_branch", "bus")
+    reverse = Link(back, "edge_index", (case.bus_to, case.bus_fr))
+    return [
+        content.whole(),
+        content.block("bus", "bus", _bus_features(case)),
+        content.block("generator", "gen", _gen_features(content), _attached("generator", case.gen_bus)),
+        content.block("load", "load", content.inputs("load"), _attached("load", case.load_bus)),
+        content.block(forward, "branch", branches, (Link(forward, "edge_index", (case.bus_fr, case.bus_to)),)),
+        Block(back, "branch", np.arange(case.E), {"edge_attr": branches}, (reverse,), id="e_id"),
+    ]
+
+
+def homogeneous(content: Content) -> list[Block]:
+    case, generators = content.case, _gen_features(content)
+
+    def in_service(values: np.ndarray) -> Feature:
+        if content.gen_outages:
+            return Summed(case, case.gen_bus, "input/gen_status", values)
+        return at_buses(case, values, case.gen_bus)
+
+    buses = _bus_features(case) | {name: Summed(case, case.load_bus, f"input/{name}") for name in ("pd", "qd")}
+    buses |= {name: in_service(values) for name, values in finite_limits(case).items()}
+    buses |= {"generators": in_service(np.ones(case.G)), "c1": in_service(case.c1)}
+
+    twice = np.tile(np.arange(case.E), 2)
+    branches = _fields(case, _BRANCH, twice) | {"direction": np.repeat([1.0, -1.0], case.E)}
+    ends = np.concatenate([case.bus_fr, case.bus_to]), np.concatenate([case.bus_to, case.bus_fr])
+    return [
+        content.whole(),
+        content.block(None, "bus", buses),
+        content.block(None, "gen", generators, (Link(None, "gen_index", (case.gen_bus,)),), prefix="gen_"),
+        content.block(None, "branch", branches, (Link(None, "edge_index", ends),), parts=twice),
+    ]
+
+
+def opfdata(content: Content) -> list[Block]:
+    """The stores and columns of `torch_geometric.datasets.OPFDataset`."""
+    if content.inputs("gen"):
+        raise PGLearnError(f"The opfdata view has no columns for the reserves of {content.name}. Use view='hetero'.")
+    case, order = content.case, _OPFDATA_LABELS
+    source, limits = source_fields(case), finite_limits(case)
+    buses = {"base_kv": case.vnom, "bus_type": source["bus_type"], "vmin": case.vmin, "vmax": case.vmax}
+    generators = {
+        "mbase": source["mbase"],
+        **{"pg": source["pg0"], "pmin": limits["pgmin"], "pmax": limits["pgmax"]},
+        **{"qg": source["qg0"], "qmin": limits["qgmin"], "qmax": limits["qgmax"]},
+        **{"vg": source["vg"], "c2": case.quadratic_cost, "c1": case.c1, "c0": case.c0},
+    }
+    shunts = np.flatnonzero((case.gs != 0) | (case.bs != 0))
+    blocks = [
+        content.whole(),
+        content.block("bus", "bus", buses, order=order),
+        content.block("generator", "gen", generators, _attached("generator", case.gen_bus), order=order),
+        content.block("load", "load", content.inputs("load"), _attached("load", case.load_bus)),
+        Block("shunt", "bus", shunts, {"x": _fields(case, ("bs", "gs"), shunts)}, _attached("shunt", shunts), True),
+    ]
+    source |= {"angmin": case.dvamin, "angmax": case.dvamax, "rate_a": case.smax}
+    for kind, names in _OPFDATA_BRANCHES.items():
+        store, parts = ("bus", kind, "bus"), np.flatnonzero(source["transformer"] == (kind == "transformer"))
+        link = Link(store, "edge_index", (case.bus_fr[parts], case.bus_to[parts]))
+        features = {name: source[name][parts] for name in names}
+        blocks.append(content.block(store, "branch", features, (link,), parts=parts, order=order))
+    return blocks
+
+
+VIEWS: Mapping[str, Callable[[Content], list[Block]]] = {view.__name__: view for view in (hetero, homogeneous, opfdata)}
+
+
+def _stored(prefix: str, keys: Mapping[str, Key], axis: str | None) -> dict[str, Feature]:
+    return {
+        name if component is None else f"{name}[{component}]": Stored(f"{prefix}/{name}", component)
+        for name, key in keys.items()
+        if key.axis == axis
+        for component in (range(key.width) if key.width else [None])
+    }
+
+
+def _fields(case: Case, names: Sequence[str], parts: np.ndarray | slice = slice(None)) -> dict[str, Feature]:
+    return {name: getattr(case, name)[parts] for name in names}
+
+
+def _bus_features(case: Case) -> dict[str, Feature]:
+    return _fields(case, ("vnom", "vmin", "vmax", "gs", "bs")) | {"is_ref": np.arange(case.N) == case.ref_bus}
+
+
+def _gen_features(content: Content) -> dict[str, Feature]:
+    case = content.case
+    return {**finite_limits(case), "c2": case.quadratic_cost, "c1": case.c1, "c0": case.c0, **content.inputs("gen")}
+
+
+def _attached(kind: str, buses: np.ndarray) -> tuple[Link, ...]:
+    return (
+        Link((kind, f"{kind}_link", "bus"), "edge_index", (None, buses)),
+        Link(("bus", f"{kind}_link", kind), "edge_index", (buses, None)),
+    )

@@ -1,0 +1,1 @@
+"""Whole batches from memory-mapped columns."""

@@ -1,0 +1,90 @@
+"""Which rows go into which batch: shuffling, sharding and the validation split."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any, Self
+
+import numpy as np
+from torch import distributed
+
+from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.learn.checks import require_count
+
+
+class Loader(ABC):
+    """An iterable of whole batches. Each pass is a new epoch, with an order that `seed` and the epoch fix.
+
+    Under `torch.distributed`, or given `rank` and `world_size`, each rank gets its own share of every epoch. A few
+    rows are repeated to make the shares equal, or dropped if `drop_last`.
+    """
+
+    def __init__(
+        self,
+        rows: np.ndarray,
+        split: str | None,
+        batch_size: int,
+        shuffle: bool,
+        drop_last: bool,
+        seed: int,
+        rank: int | None,
+        world_size: int | None,
+        transform: Callable[[Any], Any] | None,
+    ) -> None:
+        require_count("batch_size", batch_size)
+        require_count("seed", seed, 0)
+        if (rank, world_size) != (None, None):
+            require_count("world_size", world_size)
+            if rank not in range(world_size or 0):
+                raise PGLearnError(f"rank must be at least 0 and less than world_size, {world_size}; got {rank!r}.")
+        self.rows, self.split, self.batch_size, self.transform = rows, split, batch_size, transform
+        self._shuffle, self._drop_last, self._seed, self._epoch = shuffle, drop_last, seed, 0
+        self._shard = None if rank is None or world_size is None else (rank, world_size)
+
+    @abstractmethod
+    def _build(self, rows: np.ndarray) -> Any:
+        """The batch of these rows, before `transform`."""
+
+    def __len__(self) -> int:
+        return self._divided(self._divided(len(self.rows), self._place()[1]), self.batch_size)
+
+    def __iter__(self) -> Iterator[Any]:
+        rows = np.random.default_rng([self._seed, self._epoch]).permutation(self.rows) if self._shuffle else self.rows
+        self._epoch += 1
+        rank, ranks = self._place()
+        rows = np.resize(rows, self._divided(len(rows), ranks) * ranks)[rank::ranks]
+        batches = (self._build(rows[i * self.batch_size : (i + 1) * self.batch_size]) for i in range(len(self)))
+        return batches if self.transform is None else map(self.transform, batches)
+
+    def set_epoch(self, epoch: int) -> None:
+        """Give the next pass the order of this epoch, as when a run is resumed."""
+        require_count("epoch", epoch, 0)
+        self._epoch = epoch
+
+    def hold_out(self, fraction: float = 0.1, seed: int = 0) -> tuple[Self, Self]:
+        """A loader of the rows to train on, and one of a random `fraction` to validate on, which does not shuffle."""
+        self._require_train("A validation split is carved from")
+        require_count("seed", seed, 0)
+        if not 0 < fraction < 1:
+            raise PGLearnError(f"The validation fraction must be above 0 and below 1; got {fraction!r}.")
+        if len(self.rows) < 2:
+            raise PGLearnError(f"A validation split needs at least 2 training samples; there are {len(self.rows)}.")
+        count = min(max(1, round(fraction * len(self.rows))), len(self.rows) - 1)
+        held = np.random.default_rng(seed).permutation(len(self.rows)) < count
+        train, validation = copy.copy(self), copy.copy(self)
+        train.rows, validation.rows = self.rows[~held], self.rows[held]
+        validation.split, validation._shuffle, validation._drop_last = "validation", False, False
+        return train, validation
+
+    def _require_train(self, action: str) -> None:
+        if self.split in ("validation", "test", "infeasible"):
+            raise PGLearnError(f"{action} training data only, but this loader holds the {self.split} split.")
+
+    def _place(self) -> tuple[int, int]:
+        # Asked at each pass: Lightning starts the process group after the loaders are made.
+        if self._shard is None and distributed.is_available() and distributed.is_initialized():
+            return distributed.get_rank(), distributed.get_world_size()
+        return self._shard or (0, 1)
+
+    def _divided(self, count: int, size: int) -> int:
+        return count // size if self._drop_last else -(-count // size)

@@ -1,0 +1,79 @@
+"""Standardising features by the statistics of the training data."""
+
+import copy
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import torch
+from torch import Tensor
+
+from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.learn.loading.loader import Loader
+
+_GRAPH_FEATURES = ("x", "edge_attr", "gen_x")
+_GRAPH_LABELS = ("y", "edge_label", "gen_y", "dual", "edge_dual", "gen_dual")
+
+
+@dataclass(frozen=True)
+class Normalizer:
+    """(value − mean) / std for each feature of a tensor batch or a graph. A feature that never varies has std 1.
+
+    The keys are column names (`input/pd`), or a graph's store and attribute (`bus/x`, `bus__branch__bus/edge_attr`).
+    """
+
+    mean: Mapping[str, Tensor]
+    std: Mapping[str, Tensor]
+
+    @classmethod
+    def fit(cls, loader: Loader, labels: bool = False) -> Self:
+        """Fit the inputs, and the labels if asked, on all rows of a training loader. Every rank gets the same."""
+        loader._require_train("A Normalizer is fitted on")
+        if not len(loader.rows):
+            raise PGLearnError("A Normalizer needs at least one training sample.")
+        count: dict[str, int] = {}
+        mean: dict[str, Tensor] = {}
+        squares: dict[str, Tensor] = {}
+        for start in range(0, len(loader.rows), loader.batch_size):
+            for name, holder, key in _entries(loader._build(loader.rows[start : start + loader.batch_size])):
+                is_input = key in _GRAPH_FEATURES or key.startswith("input/")
+                if not (is_input or labels) or not len(holder[key]):
+                    continue
+                # Merging each batch's own moments avoids the cancellation in Σx² − n·mean².
+                values, seen = holder[key].double(), count.get(name, 0)
+                own = values.mean(0)
+                step, count[name] = own - mean.get(name, 0), seen + len(values)
+                between = step**2 * seen * len(values) / count[name]
+                squares[name] = squares.get(name, 0) + ((values - own) ** 2).sum(0) + between
+                mean[name] = mean.get(name, 0) + step * len(values) / count[name]
+        std = {name: (squares[name] / count[name]).sqrt() for name in mean}
+        # What varies by no more than a solver's tolerance is noise, and must not be magnified.
+        return cls(mean, {name: s.where(s > 1e-6 * (1 + mean[name].abs()), 1.0) for name, s in std.items()})
+
+    def __call__(self, batch: Any) -> Any:
+        """A normalised copy."""
+        return self._mapped(batch, lambda values, mean, std: (values - mean) / std)
+
+    def inverse(self, batch: Any) -> Any:
+        """A copy in the original units."""
+        return self._mapped(batch, lambda values, mean, std: torch.addcmul(mean, values, std))
+
+    def _mapped(self, batch: Any, function: Callable[[Tensor, Tensor, Tensor], Tensor]) -> Any:
+        batch = copy.copy(batch)
+        for name, holder, key in _entries(batch):
+            if name in self.mean:
+                values = holder[key]
+                holder[key] = function(values, self.mean[name].to(values), self.std[name].to(values))
+        return batch
+
+
+def _entries(batch: Any) -> Iterator[tuple[str, Any, str]]:
+    """The name of each feature or label, and the mapping and key that hold it."""
+    if isinstance(batch, dict):
+        yield from ((name, batch, name) for name in list(batch) if batch[name].is_floating_point())
+        return
+    for store in batch.stores:
+        prefix = "__".join(store._key) if isinstance(store._key, tuple) else store._key
+        for key in (*_GRAPH_FEATURES, *_GRAPH_LABELS):
+            if key in store and store[key].dim() > 1:
+                yield f"{prefix}/{key}" if prefix else key, store, key

@@ -1,0 +1,1 @@
+"""Ready-to-train models: a network, repair layers and a loss, composed."""

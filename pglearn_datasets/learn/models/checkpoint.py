@@ -1,0 +1,58 @@
+"""A trained model in one file, which holds only tensors, numbers and text."""
+
+import dataclasses
+import os
+import pickle
+from pathlib import Path
+
+import torch
+
+from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.formulations import get_formulation
+from pglearn_datasets.learn.models.proxy import Proxy
+from pglearn_datasets.learn.physics import Physics
+from pglearn_datasets.storage import Header
+from pglearn_datasets.storage.case_json import dump_header, parse_header
+from pglearn_datasets.storage.files import replacing
+
+FORMAT_VERSION = 1
+CHECKPOINT = "model.pt"
+
+
+def save_model(model: Proxy, path: Path) -> None:
+    """The grid goes in too, so that the model loads without its dataset."""
+    physics, formulation = model.physics, model.physics.formulation
+    content = {
+        "format_version": FORMAT_VERSION,
+        "case": dump_header(Header(physics.case), "paper"),
+        "name": physics.name,
+        "kind": formulation.kind,
+        "options": dataclasses.asdict(formulation) if physics.is_dispatch else {},
+        "settings": model.settings,
+        "weights": {name: values.cpu() for name, values in model.state_dict().items()},
+    }
+    with replacing(path) as partial, partial.open("wb") as file:
+        torch.save(content, file)
+
+
+def load_model(run: str | os.PathLike[str]) -> Proxy:
+    """The model in a run's folder or its `model.pt`, on the CPU. No code in the file is run."""
+    path = Path(run).expanduser()
+    path = path / CHECKPOINT if path.is_dir() else path
+    if not path.is_file():
+        raise PGLearnError(f"{path}: there is no such file. Give the folder that pglearn train wrote.")
+    try:
+        content = torch.load(path, map_location="cpu", weights_only=True)
+        if content["format_version"] > FORMAT_VERSION:
+            version = content["format_version"]
+            raise PGLearnError(f"{path}: has format version {version}. Upgrade pglearn-datasets to read it.")
+        case = parse_header(content["case"], str(path))[0].case
+        physics = Physics(case, get_formulation(content["kind"], content["options"]))
+        physics.name = content["name"]
+        model = Proxy(physics, **content["settings"])
+        model.load_state_dict(content["weights"])
+    except PGLearnError:
+        raise
+    except (pickle.UnpicklingError, EOFError, OSError, RuntimeError, LookupError, TypeError, ValueError):
+        raise PGLearnError(f"{path}: is damaged, or is not a checkpoint that pglearn train wrote.") from None
+    return model.eval()

@@ -1,0 +1,158 @@
+"""A model from inputs to a whole solution, for any formulation."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import torch
+from torch import Tensor, nn
+
+from pglearn_datasets.errors import PGLearnError, unknown
+from pglearn_datasets.formulations import Key
+from pglearn_datasets.learn import layers
+from pglearn_datasets.learn.checks import require_count
+from pglearn_datasets.learn.loading.loader import Loader
+from pglearn_datasets.learn.models.gnn import GNN
+from pglearn_datasets.learn.models.mlp import MLP
+from pglearn_datasets.learn.physics import STATUSES, Physics, Tensors
+
+NETWORKS = {"mlp": MLP, "gnn": GNN}
+BOUNDS = {"clamp": layers.clamp, "sigmoid": layers.sigmoid, "softplus": layers.softplus, "tanh": layers.tanh}
+_CALIBRATION_VALUES = 2**24
+
+
+class Proxy(nn.Module):
+    """Standardise the inputs, run a network, repair its output, and derive the other variables.
+
+    `bounds` names the layer that keeps variables within their limits. `balance` adds E2ELR's power balance and
+    reserve repairs. With `outages`, the network also reads the statuses; repairs and flows always respect them.
+    """
+
+    def __init__(
+        self,
+        physics: Physics,
+        network: str = "mlp",
+        *,
+        width: int = 256,
+        depth: int = 3,
+        bounds: str = "clamp",
+        balance: bool = False,
+        outages: bool = False,
+    ) -> None:
+        super().__init__()
+        for what, name, known in (("network", network, NETWORKS), ("bound repair", bounds, BOUNDS)):
+            if name not in known:
+                raise unknown(what, name, known)
+        require_count("width", width)
+        require_count("depth", depth, 0)
+        if balance and not physics.is_dispatch:
+            raise PGLearnError(
+                f"E2ELR's repairs are for economic dispatch, not {physics.name}. Use the formulation ED or "
+                "EDSoftThermal, which pglearn generate makes with --formulations EDSoftThermal --reserves 1 2."
+            )
+        self.physics = physics
+        self.settings: dict[str, Any] = {"network": network, "width": int(width), "depth": int(depth)}
+        self.settings |= {"bounds": bounds, "balance": bool(balance), "outages": bool(outages)}
+        formulation = physics.formulation
+        unread = (*(() if outages else STATUSES.values()), *(() if "qg" in formulation.primal else ("qd",)))
+        self._inputs = {name: key for name, key in formulation.inputs.items() if name not in unread}
+        self._outputs = {name: formulation.primal[name] for name in physics.independent}
+        self.scalers = nn.ModuleDict(_scalers(physics, self._inputs | self._outputs))
+        self.network = NETWORKS[network](physics, self._inputs, self._outputs, width, depth)
+        self.to(physics.grid.vmin)
+
+    def forward(self, batch: Tensors) -> dict[str, Tensor]:
+        """Every primal variable, from a batch's `input/` columns."""
+        inputs, bounds = self.physics.inputs(batch), self.physics.bounds(batch)
+        if self.settings["balance"]:  # every unit must leave room for its least reserve
+            bounds["pg"] = bounds["pg"][0], bounds["pg"][1] - bounds["r"][0]
+        x = {}
+        for name, output in self.network(self._features(inputs)).items():
+            # A smooth repair sets the scale itself. Clamping needs a value in the variable's own units.
+            if name not in bounds or self.settings["bounds"] == "clamp":
+                output = self.scalers[name].inverse(output)
+            x[name] = BOUNDS[self.settings["bounds"]](output, *bounds[name]) if name in bounds else output
+        if "va" in x:
+            x["va"] = layers.slack_angle(x["va"], self.physics.grid.ref_bus)
+        if self.settings["balance"]:
+            (lower, upper), (rmin, rmax) = bounds["pg"], bounds["r"]
+            balanced = layers.power_balance(x["pg"], lower, upper, inputs["pd"].sum(-1))
+            x["pg"] = layers.reserves(balanced, upper + rmin, rmax, inputs["reserve_requirement"])
+        return self.physics.complete(batch, x)
+
+    @torch.no_grad()
+    def calibrate(self, train: Loader) -> Self:
+        """Fit the scales of inputs and outputs, and an MLP's linear part, on the training data. Call it first."""
+        train._require_train("A model is calibrated on")
+        if not len(train.rows):
+            raise PGLearnError("The training split is empty. Generate more samples, or narrow the demand range.")
+        # Evenly spaced rows, whatever the rank: enough for these statistics, and bounded in memory.
+        size = sum(scaler.mean.numel() for scaler in self.scalers.values())
+        stride = -(-len(train.rows) // max(256, _CALIBRATION_VALUES // size))
+        like = self.physics.grid.vmin
+        batch = {name: values.to(like) for name, values in train._build(train.rows[::stride]).items()}
+        inputs, labels = self.physics.inputs(batch), self.physics.labels(batch)
+        for name, values in (inputs | labels).items():
+            if name in self.scalers:
+                self.scalers[name].fit(values.reshape(len(values), -1))
+        if isinstance(self.network, MLP) and self.settings["bounds"] == "clamp":
+            targets = {name: self.scalers[name](labels[name]) for name in self._outputs}
+            self.network.fit_linear(self._features(inputs), targets)
+        return self
+
+    @torch.no_grad()
+    def predict(self, batches: Iterable[Tensors]) -> dict[str, Tensor]:
+        """The predictions for all batches, on the CPU, and `input/seed` if they have it: ready for `evaluate`."""
+        like, parts = self.physics.grid.vmin, []
+        for batch in batches:
+            x = self({name: values.to(like) for name, values in batch.items() if name.startswith("input/")})
+            seed = {"input/seed": batch["input/seed"]} if "input/seed" in batch else {}
+            parts.append({name: values.cpu() for name, values in (x | seed).items()})
+        if not parts:
+            raise PGLearnError("There is nothing to predict: the loader has no batches.")
+        return {name: torch.cat([part[name] for part in parts]) for name in parts[0]}
+
+    @property
+    def scales(self) -> dict[str, float]:
+        """How much each predicted variable varies in the training data, for `SupervisedLoss`."""
+        return {name: float(self.scalers[name].scale) for name in self._outputs}
+
+    def _features(self, inputs: Tensors) -> dict[str, Tensor]:
+        pd, features = inputs["pd"], {}
+        if pd.dim() != 2:
+            raise PGLearnError(f"'input/pd' has shape {tuple(pd.shape)}; a model needs the batch axis first.")
+        for name, key in self._inputs.items():
+            if name in inputs and name not in self.scalers:
+                features[name] = (inputs[name] == 0).to(pd.dtype)
+            elif name in inputs:
+                features[name] = self.scalers[name](inputs[name].reshape(len(pd), -1))
+            else:  # a status that is left out
+                features[name] = pd.new_zeros(len(pd), *key.shape(self.physics.case))
+        return features
+
+
+class _Scaler(nn.Module):
+    """A mean for each part and one scale for all, so that a large load stays large beside a small one."""
+
+    mean: Tensor
+    scale: Tensor
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self.register_buffer("mean", torch.zeros(size))
+        self.register_buffer("scale", torch.ones(()))
+
+    def fit(self, values: Tensor) -> None:
+        self.mean.copy_(values.mean(0))
+        spread = (values - self.mean).square().mean().sqrt()
+        self.scale.copy_(spread.where(spread > 1e-5, 1.0))
+
+    def forward(self, values: Tensor) -> Tensor:
+        return (values - self.mean) / self.scale
+
+    def inverse(self, values: Tensor) -> Tensor:
+        return self.mean + values * self.scale
+
+
+def _scalers(physics: Physics, keys: Mapping[str, Key]) -> dict[str, _Scaler]:
+    sizes = {name: physics.case.size(key.axis) if key.axis else 1 for name, key in keys.items()}
+    return {name: _Scaler(size) for name, size in sizes.items() if name not in STATUSES.values()}

@@ -1,0 +1,173 @@
+"""From a dataset to a run: a checkpoint, and timed predictions for the test split."""
+
+import contextlib
+import dataclasses
+import itertools
+import json
+import os
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from pglearn_datasets.errors import PGLearnError, unknown
+from pglearn_datasets.formulations import EconomicDispatch
+from pglearn_datasets.learn.checks import require_count, require_positive
+from pglearn_datasets.learn.loading.tensors import TensorLoader
+from pglearn_datasets.learn.models.checkpoint import CHECKPOINT, save_model
+from pglearn_datasets.learn.models.proxy import Proxy
+from pglearn_datasets.learn.models.recipes import RECIPES, Recipe
+from pglearn_datasets.learn.physics import STATUSES, Physics
+from pglearn_datasets.metrics import measure, save_predictions
+from pglearn_datasets.storage import Source, Store, open_store
+from pglearn_datasets.storage.files import replacing, writing
+from pglearn_datasets.storage.staging import require_empty
+
+_TIMED_INSTANCES = 200
+_RECORD = "training.json"
+
+
+def train(
+    source: Source,
+    model: str,
+    out: str | os.PathLike[str],
+    *,
+    formulation: str | None = None,
+    epochs: int | None = None,
+    batch_size: int | None = None,
+    learning_rate: float | None = None,
+    width: int | None = None,
+    depth: int | None = None,
+    penalty: float | None = None,
+    validation: float = 0.1,
+    seed: int = 0,
+    device: str | torch.device | None = None,
+    progress: bool = True,
+) -> Path:
+    """Train `mlp`, `penalty`, `ldf`, `e2elr` or `gnn`, and return the path of its `predictions.h5`.
+
+    `out` must be a new or empty folder. It also gets `model.pt` and `training.json`. A setting left at None takes
+    the model's default. `penalty` is the penalty method's weight, or LDF's dual step.
+    """
+    recipe = _recipe(
+        model, epochs=epochs, batch_size=batch_size, learning_rate=learning_rate, width=width, depth=depth,
+        penalty=penalty,
+    )  # fmt: skip
+    require_count("seed", seed, 0)
+    folder, device, store = Path(out).expanduser(), _device(device), open_store(source)
+    name = formulation or _default_formulation(store, recipe)
+    physics = Physics(store.case, store.formulation(name))
+    physics.name = name
+
+    with _claimed(folder), torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(seed)
+        learning = TensorLoader(source, recipe.batch_size, shuffle=True, formulation=name, seed=seed)
+        test = TensorLoader(source, formulation=name, split="test", parts=())
+        if not len(test.rows) or not len(learning.rows):
+            raise PGLearnError(f"{source}: the train or test split is empty. Generate more feasible samples.")
+        outages = _drop_idle_statuses(learning)
+        learning, held = learning.hold_out(validation, seed) if validation else (learning, None)
+        proxy = Proxy(
+            physics, recipe.network, width=recipe.width, depth=recipe.depth, bounds=recipe.bounds,
+            balance=recipe.balance, outages=outages,
+        )  # fmt: skip
+        # Imported last, so that bad input is answered without the wait.
+        from pglearn_datasets.learn.models.fitting import ProxyTask, fit
+
+        start = time.perf_counter()
+        loss = recipe.loss(proxy.calibrate(learning), recipe.penalty or 0.0)
+        task = ProxyTask(physics, proxy, loss, recipe.learning_rate)
+        history = fit(task, learning, held, recipe.epochs, device, progress)
+        seconds = time.perf_counter() - start
+
+        save_model(proxy, folder / CHECKPOINT)
+        settings = {key: value for key, value in vars(recipe).items() if key != "loss"}
+        record = {"model": model, "formulation": name, **settings, "validation": validation, "seed": seed}
+        with replacing(folder / _RECORD) as partial:
+            partial.write_text(json.dumps(record | {"history": history}, indent=2, default=lambda n: n.item()))
+        threads = torch.get_num_threads() if device.type == "cpu" else 1
+        return save_predictions(
+            folder / "predictions.h5",
+            proxy.to(device).eval().predict(test),
+            dataset=source,
+            formulation=name,
+            model=model,
+            device=_describe(device, threads),
+            training_time=seconds * threads,
+            **_speed(proxy, test, device),
+        )
+
+
+def _recipe(model: str, **given: Any) -> Recipe:
+    if model not in RECIPES:
+        raise unknown("model", model, RECIPES)
+    given = {name: value for name, value in given.items() if value is not None}
+    if "penalty" in given and RECIPES[model].penalty is None:
+        raise PGLearnError(f"The model {model} has no penalty setting. Leave it out, or train penalty or ldf.")
+    for name, value in given.items():
+        (require_positive if name in ("learning_rate", "penalty") else require_count)(name, value)
+    return dataclasses.replace(RECIPES[model], **given)
+
+
+def _default_formulation(store: Store, recipe: Recipe) -> str:
+    """ACOPF or the only one there is; for E2ELR, an economic dispatch, with soft limits if there is a choice."""
+    found = {name: store.header.formulation(name) for name in store.names}
+    soft = {name: kind.soft_thermal_limit for name, kind in found.items() if isinstance(kind, EconomicDispatch)}
+    if recipe.balance and soft:
+        return max(soft, key=soft.__getitem__)
+    return store.names[0] if len(store.names) == 1 else "ACOPF"
+
+
+def _drop_idle_statuses(loader: TensorLoader) -> bool:
+    """Whether the data has outages. If not, training is spared masks that are true throughout."""
+    columns, statuses = loader._columns, [f"input/{name}" for name in STATUSES.values()]
+    outages = not all(columns.all_true(name) for name in statuses if name in columns.names)
+    columns.names = [name for name in columns.names if outages or name not in statuses]
+    return outages
+
+
+def _device(name: str | torch.device | None) -> torch.device:
+    if name is None:
+        return torch.device("cuda" if torch.cuda.is_available() else "cpu")
+    try:
+        device = torch.device(name)
+        if device.type in ("cpu", "cuda", "mps"):
+            return torch.zeros(1, device=device).device
+    except (RuntimeError, AssertionError):
+        pass
+    raise PGLearnError(f"The device {str(name)!r} is not available. Use cpu, or cuda, cuda:N or mps if you have one.")
+
+
+def _describe(device: torch.device, threads: int) -> str:
+    if device.type == "cpu":
+        return f"CPU, {threads} thread{'s' * (threads != 1)}"
+    return f"GPU, {torch.cuda.get_device_name(device) if device.type == 'cuda' else device.type}"
+
+
+@contextlib.contextmanager
+def _claimed(folder: Path) -> Iterator[None]:
+    """Take an empty folder before training starts, so that two runs cannot both get it. A failure gives it back."""
+    require_empty(folder)
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / _RECORD).touch(exist_ok=False)
+    try:
+        yield
+    except BaseException:
+        if not (folder / CHECKPOINT).exists():
+            (folder / _RECORD).unlink(missing_ok=True)
+        raise
+
+
+@torch.no_grad()
+def _speed(proxy: Proxy, test: TensorLoader, device: torch.device) -> dict[str, Any]:
+    """The time for one instance at a time, and the throughput of whole batches, with the inputs on the device."""
+    batch = {name: values.to(device) for name, values in next(iter(test)).items()}
+    count = len(batch["input/pd"])
+    singles = itertools.cycle([{name: values[i : i + 1] for name, values in batch.items()} for i in range(count)])
+    return {
+        "inference_time": measure(lambda: proxy(next(singles)), repeats=_TIMED_INSTANCES),
+        "throughput": measure(lambda: proxy(batch), instances=count)["throughput"],
+    }

@@ -1,0 +1,62 @@
+"""The Lightning module that trains any model with any loss."""
+
+from typing import Any
+
+import lightning
+import torch
+from torch import Tensor, nn
+
+from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.learn.checks import require_positive
+from pglearn_datasets.learn.losses import LagrangianDualLoss
+from pglearn_datasets.learn.physics import Physics, Tensors
+
+
+class ProxyTask(lightning.LightningModule):
+    """Minimise `loss(batch, model(batch))` with Adam and a one-cycle learning rate.
+
+    Lagrangian multipliers are updated after each epoch. Validation logs `val_loss`, `val_gap` and `val_violation`,
+    which is the sum over all constraints.
+    """
+
+    def __init__(self, physics: Physics, model: nn.Module, loss: nn.Module, learning_rate: float = 1e-3) -> None:
+        super().__init__()
+        require_positive("learning_rate", learning_rate)
+        self.physics, self.model, self.loss, self.learning_rate = physics, model, loss, learning_rate
+
+    def forward(self, batch: Tensors) -> dict[str, Tensor]:
+        return self.model(batch)
+
+    def training_step(self, batch: Tensors) -> Tensor:
+        return self.loss(batch, self(batch))
+
+    def on_train_epoch_end(self) -> None:
+        if not all(weights.isfinite().all() for weights in self.parameters()):
+            raise PGLearnError(
+                f"Training diverged in epoch {self.current_epoch + 1}: the weights are no longer finite. "
+                "Lower the learning rate, and check the data with pglearn verify."
+            )
+        for loss in self.loss.modules():
+            if isinstance(loss, LagrangianDualLoss):
+                loss.update()
+
+    def validation_step(self, batch: Tensors) -> None:
+        x = self(batch)
+        cost, best = (self.physics.objective(batch, point) for point in (x, self.physics.labels(batch)))
+        violation = sum(group.sum() for group in self.physics.violations(batch, x).values()) / len(cost)
+        gap = ((cost - best).abs() / best.abs().where(best != 0, 1.0)).mean()
+        scores = {"val_loss": self.loss(batch, x), "val_gap": gap, "val_violation": violation}
+        self.log_dict(scores, batch_size=len(cost), sync_dist=True)
+
+    def configure_optimizers(self) -> Any:
+        steps = self.trainer.estimated_stepping_batches
+        if not 0 < steps < float("inf"):
+            raise PGLearnError("The learning rate's cycle needs a length. Give the Trainer max_epochs or max_steps.")
+        optimizer = torch.optim.Adam(self.parameters(), self.learning_rate, fused=self.device.type in ("cpu", "cuda"))
+        rise = max(1, steps // 10)
+
+        def factor(step: int) -> float:
+            return min((step + 1) / rise, (steps - step) / max(1, steps - rise))
+
+        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, factor)
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}

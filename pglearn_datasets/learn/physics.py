@@ -1,0 +1,143 @@
+"""A formulation's objective, constraints and incidence operations on torch tensors."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from pglearn_datasets.errors import PGLearnError, unknown
+from pglearn_datasets.formulations import EconomicDispatch, Formulation, get_formulation, network
+from pglearn_datasets.formulations.arrays import at_buses, in_service
+from pglearn_datasets.formulations.constraints import Equal
+from pglearn_datasets.formulations.ptdf import dense_ptdf
+from pglearn_datasets.grid import Case
+from pglearn_datasets.grid.case import ARRAYS
+from pglearn_datasets.storage import Source, open_store
+
+Tensors = Mapping[str, Tensor]
+STATUSES = {"gen": "gen_status", "branch": "branch_status"}
+_ENDS = {"gen": "gen_bus", "load": "load_bus", "from": "bus_fr", "to": "bus_to"}
+
+
+class TensorCase(nn.Module):
+    """A `Case`'s arrays as buffers under the same names."""
+
+    def __init__(self, case: Case, with_ptdf: bool) -> None:
+        super().__init__()
+        self.ref_bus = case.ref_bus
+        self._exact = {name: getattr(case, name) for names in ARRAYS.values() for name in names}
+        self._exact["quadratic_cost"] = case.quadratic_cost
+        if with_ptdf:
+            self._exact["ptdf"] = dense_ptdf(case)
+        for name, array in self._exact.items():
+            dtype = torch.get_default_dtype() if array.dtype == np.float64 else None
+            self.register_buffer(name, torch.tensor(array, dtype=dtype), persistent=False)
+
+    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
+        # A cast starts again from the case, so that `.double()` does not keep float32's rounding.
+        before = {name: buffer.dtype for name, buffer in self.named_buffers()}
+        super()._apply(fn, recurse)
+        for name, buffer in self.named_buffers():
+            if buffer.dtype != before[name]:
+                setattr(self, name, torch.tensor(self._exact[name], dtype=buffer.dtype, device=buffer.device))
+        return self
+
+
+class Physics(nn.Module):
+    """The functions that score a prediction, differentiable and on any device.
+
+    `source` is a dataset, or a `Case`. In every method, `batch` maps column names (`input/pd`) to tensors, as a
+    `TensorLoader` gives them, and `x` maps variables (`pg`) to tensors. Without statuses, everything is in service.
+    """
+
+    def __init__(self, source: Source | Case, formulation: str | Formulation = "ACOPF") -> None:
+        super().__init__()
+        self.name = formulation if isinstance(formulation, str) else formulation.kind
+        store = None if isinstance(source, Case) else open_store(source)
+        self.case: Case = store.case if store else source  # type: ignore[assignment]
+        if isinstance(formulation, str):
+            formulation = store.formulation(formulation) if store else get_formulation(formulation)
+        self.formulation: Any = formulation
+        self.is_dispatch = isinstance(formulation, EconomicDispatch)
+        self.grid: Any = TensorCase(self.case, with_ptdf=self.is_dispatch)
+
+        derived = ("r", "δf", *network.FLOWS) if hasattr(formulation, "flows") else ()
+        self.independent = tuple(name for name in formulation.primal if name not in derived)
+        """The variables that a model must predict. `complete` derives the rest."""
+        self._shapes = {name: key.shape(self.case) for name, key in formulation.primal.items()}
+        self._input_shapes = {name: key.shape(self.case) for name, key in formulation.inputs.items()}
+        self._optional = (*STATUSES.values(), *(() if "qg" in formulation.primal else ("qd",)))
+
+    def objective(self, batch: Tensors, x: Tensors) -> Tensor:
+        """The cost of each instance."""
+        self._check(x, ("pg", "δf") if self.is_dispatch else ("pg",))
+        return self.formulation.objective(self.grid, self.inputs(batch), x)
+
+    def violations(self, batch: Tensors, x: Tensors) -> dict[str, Tensor]:
+        """How far x breaks each constraint, by group; 0 where it holds."""
+        self._check(x, tuple(self._shapes))
+        return self.formulation.violations(self.grid, self.inputs(batch), x)
+
+    def residuals(self, batch: Tensors, x: Tensors) -> dict[str, Tensor]:
+        """Left side − right side of each group of equalities."""
+        self._check(x, tuple(self._shapes))
+        rows = self.formulation.constraints(self.grid, self.inputs(batch), x)
+        return {name: row.value for name, row in rows.items() if isinstance(row, Equal)}
+
+    def bounds(self, batch: Tensors) -> dict[str, tuple[Tensor, Tensor]]:
+        """The lower and upper limit of each variable that has any. Both are 0 for a part that is out."""
+        return self.formulation.implied_bounds(self.grid, self.inputs(batch))
+
+    def complete(self, batch: Tensors, x: Tensors) -> dict[str, Tensor]:
+        """Every variable, from the `independent` ones: flows by Ohm's law or PTDF, all reserves left, the least δf."""
+        self._check(x, self.independent)
+        inputs, x = self.inputs(batch), dict(x)
+        if len(self.independent) < len(self._shapes):
+            x.update(self.formulation.flows(self.grid, inputs, x))
+        if self.is_dispatch:
+            bounds = self.bounds(batch)
+            x["r"] = (self.grid.pgmax - x["pg"]).clamp(*bounds["r"])
+            x["δf"] = (x["pf"].abs() - self.grid.smax).clamp(*bounds["δf"])
+        return {name: x[name] for name in self._shapes}
+
+    def at_buses(self, batch: Tensors, values: Tensor, of: str) -> Tensor:
+        """The sum at each bus of one value per `gen`, `load`, or branch at its `from` or `to` end, if in service."""
+        if of not in _ENDS:
+            raise unknown("kind of part", of, _ENDS)
+        status = None if of == "load" else batch.get("input/gen_status" if of == "gen" else "input/branch_status")
+        return at_buses(self.grid, in_service(values, status), getattr(self.grid, _ENDS[of]))
+
+    def across_branches(self, batch: Tensors, values: Tensor) -> Tensor:
+        """A·values: the value at each branch's from bus less that at its to bus; 0 on a branch that is out."""
+        return in_service(network.angle_difference(self.grid, values), batch.get("input/branch_status"))
+
+    def inputs(self, batch: Tensors) -> dict[str, Tensor]:
+        """The batch's inputs, by their short keys."""
+        inputs = {}
+        for name, shape in self._input_shapes.items():
+            if f"input/{name}" in batch:
+                inputs[name] = self._shaped(f"input/{name}", batch[f"input/{name}"], shape)
+            elif name not in self._optional:
+                raise PGLearnError(f"The batch has no 'input/{name}', which {self.name} needs.")
+        return inputs
+
+    def labels(self, batch: Tensors) -> dict[str, Tensor]:
+        """The batch's optimal solution, as an `x`."""
+        columns = {name: f"{self.name}/primal/{name}" for name in self._shapes}
+        for column in columns.values():
+            if column not in batch:
+                raise PGLearnError(f"The batch has no {column!r}. Load it with formulation={self.name!r}.")
+        return {name: batch[column] for name, column in columns.items()}
+
+    def _check(self, x: Tensors, names: tuple[str, ...]) -> None:
+        for name in names:
+            if name not in x:
+                raise PGLearnError(f"The prediction has no {name!r}. {self.name} needs {', '.join(names)} here.")
+            self._shaped(name, x[name], self._shapes[name])
+
+    def _shaped(self, name: str, values: Tensor, shape: tuple[int, ...]) -> Tensor:
+        if shape and values.shape[-1:] != shape:
+            raise PGLearnError(f"{name!r} has shape {tuple(values.shape)}; {self.case.case} needs (..., {shape[0]}).")
+        return values
