@@ -85,7 +85,7 @@ def generate(
         "sampler.load.sigma": np.asarray(noise).tolist(),
         "sampler.load.noise_type": noise_type and _noise_type(noise_type),
         "sampler.status.type": None if n_minus_1 is None else "Nminus1" if n_minus_1 else "Full",
-        "sampler.custom": sampler and getattr(sampler, "__qualname__", type(sampler).__qualname__),
+        "sampler.custom": None if sampler is None else getattr(sampler, "__qualname__", type(sampler).__qualname__),
     }
     with _naming(case, bool(found.config)):
         config = complete_config(found.case, _overridden(found.config, flags), _names(formulations))

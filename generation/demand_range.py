@@ -10,7 +10,7 @@ _WIDTH, _MOST = 4, 100  # in tenths of the case's demand
 
 
 def auto_range(job: Job) -> tuple[float, float]:
-    """Raise demand in 10% steps until a formulation is infeasible. The range is the 40% below the last feasible step."""
+    """Raise demand in 10% steps until a formulation is infeasible. The range is the 40% below the last good step."""
     with local_pool(job, 1) as pool:
 
         def feasible(tenths: int) -> bool:

@@ -103,7 +103,7 @@ def _shuffle(key: np.ndarray, order: np.ndarray) -> None:
             if used == _WORDS:
                 _refill(state)
                 used = 0
-            j = np.int64(state[used] & _U(mask))
+            j = int(np.int64(state[used] & _U(mask)))
             used += 1
         order[i - 1], order[j] = order[j], order[i - 1]
         if i == mask + 1:

@@ -7,8 +7,8 @@ from pglearn_datasets.formulations.kkt import as_float64, per_sample
 from pglearn_datasets.formulations.schema import Formulation
 from pglearn_datasets.grid import Case
 
-# A proof of infeasibility must still hold if every constraint is relaxed by this much.
-PROOF_MARGIN = 1e-7
+# A proof of infeasibility must still hold if every constraint is relaxed by this much, far more than rounding does.
+PROOF_MARGIN = 1e-11
 
 
 def dual_objective(formulation: Formulation, case: Case, inputs: Arrays, x: Arrays, y: Arrays) -> np.ndarray:

@@ -97,7 +97,8 @@ def as_float64(arrays: Arrays) -> dict[str, np.ndarray]:
 
 
 def per_sample(values: np.ndarray) -> np.ndarray:
-    return values.sum(axis=tuple(range(1, values.ndim)))
+    """Summed in one order whatever the batch, so that a label's last bit does not depend on its chunk."""
+    return np.ascontiguousarray(values).sum(axis=tuple(range(1, values.ndim)))
 
 
 def _magnitudes(arrays: Arrays) -> dict[str, np.ndarray]:

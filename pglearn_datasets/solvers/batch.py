@@ -9,7 +9,7 @@ from pglearn_datasets.formulations.arrays import Arrays
 from pglearn_datasets.formulations.columns import Batch, Result, Termination, take
 from pglearn_datasets.formulations.duality import dual_objective
 from pglearn_datasets.grid import Case
-from pglearn_datasets.solvers.outcome import Labels, Outcome
+from pglearn_datasets.solvers.outcome import FAST_KINDS, Labels, Outcome
 from pglearn_datasets.solvers.reference import solve_reference
 from pglearn_datasets.solvers.spec import ModelSpec
 
@@ -23,13 +23,19 @@ class BatchSolver:
         self, case: Case, specs: Sequence[ModelSpec], method: str, heartbeat: Callable[[], None] = lambda: None
     ) -> None:
         """`heartbeat` is called before each step that may take up to a time limit."""
-        self._case, self._specs, self._method, self._heartbeat = case, specs, method, heartbeat
+        self._case, self._specs, self._heartbeat = case, specs, heartbeat
+        self._fast = None
+        if method == "fast":
+            from pglearn_datasets.solvers.fast.ladder import FastSolver
+
+            self._fast = FastSolver(case, heartbeat)
 
     def solve(self, inputs: Arrays) -> Batch:
         columns: Batch = {}
+        samples = len(inputs["pd"])
         for spec in self._specs:
-            labels = Labels.blank(spec.formulation, self._case, len(inputs["pd"]))
-            for row in range(len(inputs["pd"])):
+            labels = Labels.blank(spec.formulation, self._case, samples)
+            for row in self._fast.label(spec, inputs, labels) if self._fast and _suits_fast(spec) else range(samples):
                 labels.record(row, self._reference(spec, take(inputs, row)))
             self._add_objectives(spec, inputs, labels)
             columns |= labels.columns(spec.name)
@@ -56,6 +62,12 @@ class BatchSolver:
             labels.meta["dual_objective_value"] = np.where(
                 exists, dual_objective(formulation, case, inputs, labels.primal, labels.dual), np.nan
             )
+
+
+def _suits_fast(spec: ModelSpec) -> bool:
+    """A config that asks its solver for much more than 1e-6 gets that solver."""
+    tolerances = [value for name, value in spec.attributes.items() if "tol" in name and isinstance(value, float)]
+    return spec.formulation.kind in FAST_KINDS and min(tolerances, default=1) >= 1e-7
 
 
 def default_inputs(case: Case, samples: int = 1, with_reserves: bool = True) -> Batch:

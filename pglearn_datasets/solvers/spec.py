@@ -9,7 +9,7 @@ from pglearn_datasets.formulations import Formulation
 
 @dataclass(frozen=True)
 class ModelSpec:
-    """`name` is its folder and column prefix. `solver` (None: the usual one) and `attributes` set the reference solver."""
+    """`name` is its folder and column prefix. `solver` (None: the usual one) and `attributes` are the reference's."""
 
     name: str
     formulation: Formulation

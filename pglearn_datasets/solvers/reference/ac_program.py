@@ -38,7 +38,7 @@ class ACProgram:
         self.upper = rows.join(
             demand | {"sm_fr": case.smax**2, "sm_to": case.smax**2, "va_diff": np.where(on, case.dvamax, np.inf)}
         )
-        self._constant = _entries(
+        self._constant = entries(
             (rows["slack_bus"], x["va"][case.ref_bus], 1.0),
             (self._kcl[:, case.gen_bus], np.array([x["pg"], x["qg"]]), inputs["gen_status"] * 1.0),
             (self._kcl[[[0], [1], [0], [1]], flow_ends(case)], self._flows, -on),
@@ -69,7 +69,7 @@ class ACProgram:
         return result
 
     def jacobianstructure(self) -> tuple[np.ndarray, np.ndarray]:
-        rows, columns = _entries(
+        rows, columns = entries(
             self._constant[:2],
             (self._kcl, self.x["vm"]),
             (self._thermal, self._flows),
@@ -89,7 +89,7 @@ class ACProgram:
     def hessianstructure(self) -> tuple[np.ndarray, np.ndarray]:
         vm_fr, vm_to, va_fr, va_to = self._ends
         pairs = [(vm_fr, vm_to), (va_fr, va_to), (va_fr, vm_fr), (va_to, vm_fr), (va_fr, vm_to), (va_to, vm_to)]
-        rows, columns = _entries(
+        rows, columns = entries(
             *((own, own) for own in (self._curved, self.x["vm"], self.x["va"], self._flows)), *pairs
         )
         return np.maximum(rows, columns), np.minimum(rows, columns)
@@ -110,7 +110,7 @@ class ACProgram:
         return np.concatenate([*diagonal, factor, bend, *mixed], axis=None)
 
 
-def _entries(*blocks: tuple) -> tuple[np.ndarray, ...]:
+def entries(*blocks: tuple) -> tuple[np.ndarray, ...]:
     """Broadcast each block's arrays against each other, and chain the blocks."""
     spread = [np.broadcast_arrays(*block) for block in blocks]
     return tuple(np.concatenate(parts, axis=None) for parts in zip(*spread, strict=True))

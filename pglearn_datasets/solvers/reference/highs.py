@@ -50,7 +50,7 @@ def solve(program: ConicProgram, cost: Cost, attributes: Mapping[str, Any], time
     curvature = 2 * program.x.join(cost.quadratic)
     if curvature.any():
         diagonal = np.arange(size + 1, dtype=np.int32)
-        highs.passHessian(size, size, highspy.HessianFormat.kTriangular, diagonal, diagonal[:-1], curvature)
+        highs.passHessian(size, size, int(highspy.HessianFormat.kTriangular), diagonal, diagonal[:-1], curvature)
 
     start = time.perf_counter()
     highs.run()

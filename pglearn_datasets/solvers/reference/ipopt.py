@@ -16,7 +16,7 @@ from pglearn_datasets.solvers.outcome import Outcome
 from pglearn_datasets.solvers.reference.ac_program import ACProgram
 
 # An empty option file name keeps a stray ipopt.opt in the working folder from changing labels.
-_DEFAULTS = {"print_level": 0, "sb": "yes", "tol": 1e-6, "option_file_name": ""}
+_DEFAULTS: dict[str, Any] = {"print_level": 0, "sb": "yes", "tol": 1e-6, "option_file_name": ""}
 _TERMINATIONS = {
     0: Termination.LOCALLY_SOLVED,
     1: Termination.ALMOST_LOCALLY_SOLVED,
@@ -40,14 +40,21 @@ _POINTS = {
 }
 
 
+def run(program: Any, attributes: Mapping[str, Any], time_limit: float) -> tuple[Termination, np.ndarray, Any]:
+    """Solve anything that has `ACProgram`'s callbacks, limits and start."""
+    limits = program.x_lower, program.x_upper, program.lower, program.upper
+    problem = cyipopt.Problem(len(program.start), len(program.lower), program, *limits)
+    try:
+        _configure(problem, {"max_wall_time": float(time_limit), **attributes})
+        x, info = problem.solve(program.start)
+    finally:
+        problem.close()
+    return _TERMINATIONS.get(info["status"], Termination.OTHER_ERROR), x, info
+
+
 def solve(program: ACProgram, attributes: Mapping[str, Any], time_limit: float) -> Outcome:
-    problem = cyipopt.Problem(
-        program.x.size, program.rows.size, program, program.x_lower, program.x_upper, program.lower, program.upper
-    )
-    _configure(problem, {"max_wall_time": float(time_limit), **attributes})
     start = time.perf_counter()
-    x, info = problem.solve(program.start)
-    termination = _TERMINATIONS.get(info["status"], Termination.OTHER_ERROR)
+    termination, x, info = run(program, attributes, time_limit)
     outcome = Outcome("Ipopt", termination, solve_time=time.perf_counter() - start)
     if termination in _POINTS:
         outcome.primal_status = outcome.dual_status = _POINTS[termination]
@@ -57,7 +64,6 @@ def solve(program: ACProgram, attributes: Mapping[str, Any], time_limit: float) 
         outcome.dual = program.rows.split(-info["mult_g"]) | {
             name: of_bounds[name] for name in program.formulation.bounded
         }
-    problem.close()
     outcome.extract_time = time.perf_counter() - start - outcome.solve_time
     return outcome
 

@@ -1,0 +1,77 @@
+"""From a solution of the small model to every primal and dual key of the paper's full one."""
+
+import numpy as np
+
+from pglearn_datasets.formulations import ACOPF, DCOPF, SOCOPF, Formulation
+from pglearn_datasets.formulations.arrays import Arrays, in_service
+from pglearn_datasets.formulations.columns import Batch
+from pglearn_datasets.grid import Case
+from pglearn_datasets.solvers.fast.derivatives import Point
+from pglearn_datasets.solvers.fast.model import AC, DC, Model
+
+Label = tuple[Batch, Batch]  # primal, dual
+
+
+def recover(model: Model, inputs: Arrays, point: Point) -> Label:
+    case, net, samples = model.case, model.network, len(point.x)
+    branch_rows = net.rows * case.E
+    z = model.price_unit * point.z[:, :branch_rows].reshape(samples, case.E, net.rows)
+    price = model.price_unit * point.price.reshape(samples, case.N, 2)
+    v, angle = np.ascontiguousarray(point.x[:, : 2 * case.N].reshape(samples, case.N, 2).transpose(2, 0, 1))
+    outputs = model.outputs(point.x) * inputs["gen_status"][..., None]
+    on = inputs["branch_status"]
+    if net.kind in (AC, DC):
+        by_angle = on * (z[..., -2] - z[..., -1]) * 2 / (net.limits[:, 2] - net.limits[:, 1])
+    if net.kind == DC:
+        return dc_label(case, inputs, outputs[..., 0], angle, price[..., 0], by_angle)
+
+    # Lower limits come first among the bounds, and no variable is twice among either kind.
+    by_bound, lower = model.price_unit * point.z[:, branch_rows:], net.bound[:, 0] < 0
+    of_bounds = np.zeros_like(point.x)
+    of_bounds[:, net.bound_variable[lower]] = by_bound[:, lower]
+    of_bounds[:, net.bound_variable[~lower]] -= by_bound[:, ~lower]
+    x = {"pg": outputs[..., 0], "qg": outputs[..., 1]}
+    y = {"kcl_p": price[..., 0], "kcl_q": price[..., 1]}
+    formulation = ACOPF() if net.kind == AC else SOCOPF()
+    if net.kind == AC:
+        x |= {"vm": v, "va": angle}
+        y |= {"slack_bus": np.zeros(samples), "va_diff": by_angle, "vm": of_bounds[:, : 2 * case.N : 2]}
+    else:
+        rho, theta, by_rho, by_theta = (part[:, net.local[:, k]] for part in (point.x, of_bounds) for k in (1, 3))
+        v_fr, v_to = v[:, case.bus_fr], v[:, case.bus_to]
+        cos, sin = np.cos(np.ascontiguousarray(theta)), np.sin(np.ascontiguousarray(theta))
+        size, jabr = v_fr * v_to * rho, on * -by_rho / (v_fr * v_to)
+        x |= {"w": v**2, "wr": on * size * cos, "wi": on * size * sin}
+        y["jabr"] = jabr[..., None] * np.stack([v_to / v_fr * 0.5**0.5, v_fr / v_to * 0.5**0.5, -cos, -sin], axis=-1)
+        y |= {"va_diff": on * by_theta * cos / size, "w": of_bounds[:, : 2 * case.N : 2] / (2 * v)}
+        y |= {"wr": on * z[..., 2], "wi": np.zeros_like(size)}
+    x |= formulation.flows(case, inputs, x)
+    for end, (side, bus) in enumerate((("fr", case.bus_fr), ("to", case.bus_to))):
+        p, q = f"p{side[0]}", f"q{side[0]}"
+        rating = -(on * z[..., end]) * net.limits[:, 0]  # the dual of p² + q² ≤ smax²
+        conic = [-np.sqrt(x[p] ** 2 + x[q] ** 2), x[p], x[q]]
+        y[f"sm_{side}"] = rating if net.kind == AC else 2 * rating[..., None] * np.stack(conic, axis=-1)
+        for flow, balance in ((p, "kcl_p"), (q, "kcl_q")):
+            y[f"ohm_{flow}"] = 2 * rating * x[flow] - on * y[balance][:, bus]
+            y[flow] = np.zeros_like(rating)  # the rating implies these bounds
+    return x, _with_output_duals(formulation, case, inputs, x, y)
+
+
+def dc_label(
+    case: Case, inputs: Arrays, pg: np.ndarray, va: np.ndarray, price: np.ndarray, by_angle: np.ndarray
+) -> Label:
+    """`by_angle` is the dual of each branch's tightest limit, be it the rating or the angle's, per radian."""
+    formulation = DCOPF()
+    x = {"pg": pg, "va": va} | formulation.flows(case, inputs, {"va": va})
+    rated = case.smax < np.abs(case.b) * np.where(by_angle > 0, -case.dvamin, case.dvamax)
+    by_flow = np.divide(by_angle, -case.b, out=np.zeros_like(by_angle), where=rated)
+    ohm = in_service(price[:, case.bus_to] - price[:, case.bus_fr] + by_flow, inputs["branch_status"])
+    y = {"slack_bus": np.zeros(len(pg)), "kcl_p": price, "ohm_pf": ohm, "va_diff": by_angle * ~rated, "pf": by_flow}
+    return x, _with_output_duals(formulation, case, inputs, x, y)
+
+
+def _with_output_duals(formulation: Formulation, case: Case, inputs: Arrays, x: Batch, y: Batch) -> Batch:
+    """A generator's dual is its marginal cost less its price, also where its limits coincide."""
+    at_bus = {name: y[f"kcl_{name[0]}"][:, case.gen_bus] for name in ("pg", "qg") if name in x}
+    cost = formulation.objective_gradient(case, inputs, x)
+    return y | {name: in_service(cost.get(name, 0.0) - price, inputs["gen_status"]) for name, price in at_bus.items()}
