@@ -18,7 +18,8 @@ from pglearn_datasets.metrics.scores import relative
 
 def dual_scores(formulation: Formulation, case: Case, inputs: Batch, y: Batch, optimal: Batch, scores: Batch) -> Batch:
     """`scores` holds the optimal cost and, if there is a primal prediction, its cost."""
-    found, best = {}, scores["optimal_cost"]
+    found: Batch = {}
+    best = scores["optimal_cost"]
     if formulation.linear:
         bound = certified_bound(formulation, case, inputs, y)
         found |= {"lower_bound": bound, "bound_gap": relative(best - bound, best)}

@@ -11,17 +11,17 @@ from typing import Any, Literal
 from pglearn_datasets import __version__
 from pglearn_datasets.errors import PGLearnError, warn
 from pglearn_datasets.formulations.columns import Batch
-from pglearn_datasets.metrics import completion, matching
+from pglearn_datasets.metrics import completion, matching, pages
+from pglearn_datasets.metrics.leaderboard import REPORT_VERSION
 from pglearn_datasets.metrics.pairing import Pairing, Pairs
 from pglearn_datasets.metrics.saving import in_memory
 from pglearn_datasets.metrics.scoreboard import Scoreboard
-from pglearn_datasets.metrics.scores import score
+from pglearn_datasets.metrics.scores import Scorer
 from pglearn_datasets.metrics.timing import generation_seconds, timing_section
 from pglearn_datasets.progress import progress_bar
 from pglearn_datasets.storage import Source, Store, open_store
 from pglearn_datasets.storage.predictions import Predictions, open_predictions
 
-REPORT_VERSION = 1
 TOLERANCE = 1e-3  # float32 labels break Ohm's law by up to 6e-4 on stiff branches
 _MOST_THREADS = 4  # more only wait for the reader, and each holds a chunk
 
@@ -47,8 +47,6 @@ def evaluate(
     """
     _check_options(project, tolerance, workers)
     if html is not None:
-        from pglearn_datasets.metrics import pages
-
         pages.check_target(html, [] if isinstance(predictions, Mapping) else [predictions])
     with _opened(predictions, formulation) as given:
         store = _store(given, dataset)
@@ -64,9 +62,10 @@ def evaluate(
             if not table.rows:
                 raise PGLearnError(f"{table.label}: has no instances. Generate more samples, or use another split.")
             pairing = Pairing(given, store, name, split, table, partial)
-            board = Scoreboard(pairing, float(tolerance))
+            scorer = Scorer(pairing, float(tolerance))
+            board = Scoreboard(scorer, pairing.rows)
             with progress_bar("Scoring", pairing.rows, progress) as advance:
-                for pairs, scores in _scored(pairing, float(tolerance), workers):
+                for pairs, scores in _scored(pairing, scorer, workers):
                     board.add(pairs, scores)
                     advance(len(pairs))
             report = _report(store, split, pairing, board, float(tolerance))
@@ -76,7 +75,9 @@ def evaluate(
                 count = pairing.rows if project == "all" else min(int(project), pairing.rows)
                 report |= projection_sections(pairing, count, tolerance, workers, progress)
     if html is not None:
-        pages.write_page(html, pages.report_page(report, board.spread()))
+        from pglearn_datasets.metrics.report_page import report_page
+
+        pages.write_page(html, report_page(report, board.spread()))
     return report
 
 
@@ -120,7 +121,7 @@ def _chosen(given: Predictions, what: str, asked: str | None) -> str | None:
     return asked or stated
 
 
-def _scored(pairing: Pairing, tolerance: float, workers: int | None) -> Iterator[tuple[Pairs, Batch]]:
+def _scored(pairing: Pairing, scorer: Scorer, workers: int | None) -> Iterator[tuple[Pairs, Batch]]:
     """The chunks in order, so that the result does not depend on the threads. This one reads while others compute."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     threads = min(workers or cores, _MOST_THREADS)
@@ -130,7 +131,7 @@ def _scored(pairing: Pairing, tolerance: float, workers: int | None) -> Iterator
             if number == 0:
                 pairing.refuse_unusable(pairs)
                 matching.check_units(pairing.predictions.label, pairing.case, pairs.x, pairs.optimum)
-            running.append((pairs, pool.submit(score, pairing, pairs, tolerance)))
+            running.append((pairs, pool.submit(scorer, pairs)))
             if len(running) > threads:
                 pairs, future = running.popleft()
                 yield pairs, future.result()
@@ -141,11 +142,10 @@ def _scored(pairing: Pairing, tolerance: float, workers: int | None) -> Iterator
 def _report(store: Store, split: str, pairing: Pairing, board: Scoreboard, tolerance: float) -> dict[str, Any]:
     given, formulation, stat = pairing.predictions, pairing.formulation, board.scores.stat
     samples, predicted = board.scores.count, list(given.primal)
-    duals = {
+    duals: dict[str, Any] = {
         "predicted": list(pairing.duals),
         **{name: stat(name) for name in ("lower_bound", "bound_gap", "certified_gap")},
-        "price_error": stat("price_error/mean")
-        and {kind: stat(f"price_error/{kind}") for kind in board.scores.below("price_error")},
+        "price_error": {kind: stat(f"price_error/{kind}") for kind in board.scores.below("price_error")} or None,
     }
     power_flow = bool(predicted) and completion.needs_power_flow(formulation, predicted)
     return {

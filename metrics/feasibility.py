@@ -48,9 +48,7 @@ def projection_sections(
             advance(len(causes))
     if failures:
         causes = ", ".join(f"{number} {cause}" for cause, number in failures.most_common(3))
-        warn(
-            f"{failures.total()} of {count} projections failed ({causes}); they count with their distance to the optimum."
-        )
+        warn(f"{failures.total()} of {count} projections failed ({causes}); each counts as far as the optimum.")
     return {
         "distance_to_feasible": distances.stat("distance"),
         "projection": {

@@ -1,50 +1,22 @@
-"""The statistics of a block in one pass each, where NumPy would take five. Other threads run meanwhile."""
+"""The compiled loops of scoring. They release the GIL, so chunks are scored side by side."""
+
+import math
 
 import numpy as np
 from numba import njit
 
-from pglearn_datasets.formulations.constraints import Between, Constraint, Equal
+from pglearn_datasets.metrics.tracing import ONE, Op
 
-_ZERO = np.zeros(1)
-
-
-def tally(group: Constraint, tolerance: float) -> np.ndarray:
-    """The rows mean, max, total and proportion violated of `group.violation()`, with a column per instance."""
-    if type(group) is Equal:
-        lower, values, upper = _ZERO, group.value, _ZERO
-    elif type(group) is Between and np.ndim(group.lower) == np.ndim(group.upper) == 1 < group.value.ndim:
-        lower, values, upper = group.lower, group.value, group.upper
-    else:
-        lower, values, upper = _ZERO, group.violation(), _ZERO
-    by_part = np.ascontiguousarray(values.reshape(len(values), -1).T, float)
-    limits = np.empty((2, len(by_part)))
-    limits[0], limits[1] = lower, upper
-    return _tally(by_part, limits, tolerance)
+_LANES = 64  # instances that go through each operation together
+_INPUT, _ADD, _MULTIPLY, _MAXIMUM, _KEEP, _SQRT, _COS, _SIN, _TALLY = map(int, Op)
+# Taylor's series in x², highest power first. Unlike the C library's they vectorise, and for |x| ≤ 1 they are as exact.
+_COS_SERIES, _SIN_SERIES = (tuple((-1) ** k / math.factorial(2 * k + odd) for k in range(9, -1, -1)) for odd in (0, 1))
 
 
 def squared_distance(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Σ (x − y)² by instance, in float64."""
     kind = np.float32 if x.dtype == y.dtype == np.float32 else np.float64
     return _squared_distance(*(np.ascontiguousarray(array.reshape(len(array), -1), kind) for array in (x, y)))
-
-
-@njit(cache=True, nogil=True)
-def _tally(by_part: np.ndarray, limits: np.ndarray, tolerance: float) -> np.ndarray:
-    parts, instances = by_part.shape
-    worst, total, count = np.zeros(instances), np.zeros(instances), np.zeros(instances)
-    for part in range(parts):
-        lower, upper, values = limits[0, part], limits[1, part], by_part[part]
-        for i in range(instances):
-            below, above = lower - values[i], values[i] - upper
-            excess = (0.0 if below < 0 else below) + (0.0 if above < 0 else above)
-            worst[i] = excess if excess > worst[i] else worst[i]
-            total[i] += excess
-            count[i] += 0.0 if excess <= tolerance else 1.0
-    result = np.empty((4, instances))
-    for i in range(instances):
-        result[0, i], result[2, i], result[3, i] = total[i] / max(parts, 1), total[i], count[i] / max(parts, 1)
-        result[1, i] = np.inf if np.isnan(total[i]) else worst[i]
-    return result
 
 
 @njit(cache=True, nogil=True, fastmath={"reassoc"})
@@ -56,4 +28,93 @@ def _squared_distance(x: np.ndarray, y: np.ndarray) -> np.ndarray:
             difference = np.float64(x[i, j]) - np.float64(y[i, j])
             total += difference * difference
         result[i] = total
+    return result
+
+
+@njit(cache=True)
+def assign_slots(code: np.ndarray, nodes: int) -> int:
+    """Replace the nodes in `code` by slots of memory, each used again once its node is done with. Returns how many."""
+    last_use, slot, free = np.zeros(nodes, np.int64), np.zeros(nodes, np.int64), np.zeros(nodes, np.int64)
+    for row in range(len(code)):
+        for column in range(2, 5 if code[row, 0] != _INPUT else 2):
+            last_use[code[row, column]] = 3 * row + column
+    slots, waiting = 1, 0
+    for row in range(len(code)):
+        if code[row, 0] != _TALLY:
+            if not waiting:
+                free[0], waiting, slots = slots, 1, slots + 1
+            waiting -= 1
+            slot[code[row, 1]] = free[waiting]
+            code[row, 1] = free[waiting]
+        for column in range(2, 5 if code[row, 0] != _INPUT else 2):
+            node = code[row, column]
+            code[row, column] = slot[node]
+            if node != ONE and last_use[node] == 3 * row + column:
+                free[waiting] = slot[node]
+                waiting += 1
+    return slots
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def replay(
+    code: np.ndarray, factors: np.ndarray, slots: int, rows: np.ndarray, sizes: np.ndarray, tolerance: float
+) -> np.ndarray:
+    """A (groups, 4, instances) array of the mean, max, total and proportion violated."""
+    result = np.empty((len(sizes), 4, len(rows)))
+    memory, sums = np.empty((slots, _LANES)), np.empty((len(sizes), 3, _LANES))
+    memory[ONE] = 1.0
+    for start in range(0, len(rows), _LANES):
+        tile = rows[start : start + _LANES]
+        lanes = len(tile)
+        sums[:] = 0.0
+        for row in range(len(code)):
+            op, to, a, b, c = code[row, 0], code[row, 1], code[row, 2], code[row, 3], code[row, 4]
+            by_a, by_b, by_c = factors[row, 0], factors[row, 1], factors[row, 2]
+            if op == _ADD:
+                for i in range(lanes):
+                    memory[to, i] = by_a * memory[a, i] + by_b * memory[b, i]
+            elif op == _TALLY:
+                for i in range(lanes):
+                    value = by_a * memory[a, i]
+                    below, above = by_b * memory[b, i] - value, value - by_c * memory[c, i]
+                    excess = (0.0 if below < 0 else below) + (0.0 if above < 0 else above)
+                    sums[to, 0, i] = max(sums[to, 0, i], excess)
+                    sums[to, 1, i] += excess
+                    sums[to, 2, i] += 1.0 if excess > tolerance else 0.0
+            elif op == _INPUT:
+                for i in range(lanes):
+                    memory[to, i] = tile[i, a]
+            elif op == _MULTIPLY:
+                for i in range(lanes):
+                    memory[to, i] = (by_a * memory[a, i]) * (by_b * memory[b, i])
+            elif op == _MAXIMUM:
+                for i in range(lanes):
+                    value, least = by_a * memory[a, i], by_b * memory[b, i]
+                    memory[to, i] = least if value < least else value
+            elif op == _KEEP:
+                for i in range(lanes):
+                    value = by_b * memory[b, i]
+                    memory[to, i] = value if by_a * memory[a, i] != 0 else 0.0
+            elif op == _SQRT:
+                for i in range(lanes):
+                    memory[to, i] = math.sqrt(by_a * memory[a, i])
+            else:
+                series, wide = _COS_SERIES if op == _COS else _SIN_SERIES, 0
+                for i in range(lanes):
+                    angle, value = by_a * memory[a, i], 0.0
+                    for k in range(len(series)):
+                        value = value * (angle * angle) + series[k]
+                    memory[to, i] = value if op == _COS else value * angle
+                    wide += abs(angle) > 1
+                for i in range(lanes if wide else 0):
+                    angle = by_a * memory[a, i]
+                    if abs(angle) > 1:
+                        memory[to, i] = math.cos(angle) if op == _COS else math.sin(angle)
+        for group in range(len(sizes)):
+            for i in range(lanes):
+                worst, total, count = sums[group, 0, i], sums[group, 1, i], sums[group, 2, i]
+                result[group, 0, start + i] = total / sizes[group]
+                result[group, 1, start + i] = total if np.isnan(total) else worst
+                result[group, 2, start + i] = total
+                result[group, 3, start + i] = count / sizes[group]
     return result

@@ -12,6 +12,7 @@ from pglearn_datasets.grid import Case
 from pglearn_datasets.metrics.completion import accepted_keys
 from pglearn_datasets.storage import Store, Table
 from pglearn_datasets.storage.predictions import Predictions, Rows
+from pglearn_datasets.storage.tree import LocalTree
 
 _POWERS = ("pg", "qg", "pf", "qf", "pt", "qt", "r")
 _SEED = "input/seed"
@@ -135,7 +136,7 @@ def check_units(label: str, case: Case, x: Batch, optimum: Batch) -> None:
 
 def _other_splits(store: Store) -> tuple[str, ...]:
     """The splits that can be looked into for a hint without a download."""
-    return store.splits if hasattr(store.tree, "root") else ()
+    return store.splits if isinstance(store.tree, LocalTree) else ()
 
 
 def _fitting_split(store: Store, rows: int) -> str:

@@ -87,11 +87,12 @@ class Pairing:
             source_rows = part if self._source_rows is None else self._source_rows[part]
             yield self._paired(self.table.take(part, self._columns), source_rows)
 
-    def refuse_unusable(self, pairs: Pairs) -> None:
+    def refuse_unusable(self, pairs: Pairs, primal: bool = True) -> None:
         """Raise for the first value that is NaN, infinite or too large to compute with."""
-        for prefix, arrays in (("", pairs.x), ("dual/", pairs.y)):
+        for prefix, arrays in (("", pairs.x if primal else {}), ("dual/", pairs.y)):
             for key, array in arrays.items():
-                if len(bad := np.argwhere(~(np.abs(array, dtype=float) < LARGEST))):
+                if not -LARGEST < float(array.min(initial=0)) <= float(array.max(initial=0)) < LARGEST:
+                    bad = np.argwhere(~(np.abs(array, dtype=float) < LARGEST))
                     row, *column = bad[0]
                     raise PGLearnError(
                         f"{self.predictions.label}: '{prefix}{key}' is {array[tuple(bad[0])]} in row "

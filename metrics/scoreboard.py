@@ -6,8 +6,8 @@ import numpy as np
 
 from pglearn_datasets.formulations.columns import Batch, concatenate, take
 from pglearn_datasets.metrics.moments import Moments
-from pglearn_datasets.metrics.pairing import Pairing, Pairs
-from pglearn_datasets.metrics.scores import AGGREGATES, violation_scores, widened
+from pglearn_datasets.metrics.pairing import Pairs
+from pglearn_datasets.metrics.scores import AGGREGATES, Scorer
 
 _WORST = 10
 _SPREAD = 2000  # instances that are plotted, and whose labels are checked
@@ -15,9 +15,8 @@ _SHOWN = ("total_demand", "signed_gap", "max_violation", "distance_to_optimal")
 
 
 class Scoreboard:
-    def __init__(self, pairing: Pairing, tolerance: float) -> None:
-        self._pairing, self._tolerance = pairing, tolerance
-        self._stride = -(-pairing.rows // _SPREAD)
+    def __init__(self, scorer: Scorer, instances: int) -> None:
+        self._scorer, self._stride = scorer, -(-instances // _SPREAD)
         self.scores, self._labels = Moments(), Moments()
         self.feasible = self.diverged = self._feasible_labels = 0
         self._worst: dict[str, Batch] = {}
@@ -77,8 +76,8 @@ class Scoreboard:
 
     def _check_labels(self) -> None:
         if self._waiting:
-            inputs, optimum = (widened(concatenate(parts)) for parts in zip(*self._waiting, strict=True))
-            scores = violation_scores(self._pairing.formulation, self._pairing.case, inputs, optimum, self._tolerance)
+            inputs, optimum = (concatenate(parts) for parts in zip(*self._waiting, strict=True))
+            scores = self._scorer.violations(inputs, optimum)
             self._labels.add(scores)
             self._feasible_labels += int(scores["feasible"].sum())
             self._waiting = []

@@ -1,44 +1,103 @@
 """Every per-instance figure of a report, for one chunk of instances."""
 
+from collections.abc import Iterator, Mapping
+
 import numpy as np
 
 from pglearn_datasets.errors import PGLearnError
-from pglearn_datasets.formulations import Formulation
+from pglearn_datasets.formulations.arrays import Arrays
 from pglearn_datasets.formulations.columns import Batch, concatenate
-from pglearn_datasets.grid import Case
 from pglearn_datasets.metrics.completion import complete
 from pglearn_datasets.metrics.pairing import LARGEST, Pairing, Pairs
 
 AGGREGATES = ("mean", "max", "total", "proportion")
 _BLOCK_VALUES = 2**15  # per array, so that the temporaries of a formula stay in the cache
+# With fewer instances, or fewer branches in all, NumPy is done before the kernels are loaded and the model is traced.
+COMPILED_FROM = 2000, 2_000_000
 
 
-def score(pairing: Pairing, pairs: Pairs, tolerance: float) -> Batch:
-    step = max(16, _BLOCK_VALUES // max(pairing.case.E, 1))
-    size = -(-len(pairs) // -(-len(pairs) // step))  # blocks of equal size
-    starts = range(0, len(pairs), size)
-    with np.errstate(all="ignore"):
-        return concatenate(_block(pairing, pairs.take(slice(at, at + size)), tolerance) for at in starts)
+class Scorer:
+    def __init__(self, pairing: Pairing, tolerance: float) -> None:
+        self._pairing, self.tolerance = pairing, tolerance
+        self._formulation, self._case = pairing.formulation, pairing.case
+        self._compiled = pairing.rows >= COMPILED_FROM[0] and pairing.rows * pairing.case.E >= COMPILED_FROM[1]
+
+    def __call__(self, pairs: Pairs) -> Batch:
+        whole = self._compiled and set(pairs.x) == set(self._formulation.primal) and not pairs.y
+        blocks = 1 if whole else -(-len(pairs) // max(16, _BLOCK_VALUES // max(self._case.E, 1)))
+        size = -(-len(pairs) // blocks)
+        with np.errstate(all="ignore"):
+            parts = [self._block(pairs.take(slice(at, at + size))) for at in range(0, len(pairs), size)]
+        return parts[0] if len(parts) == 1 else concatenate(parts)
+
+    def violations(self, inputs: Arrays, x: Arrays) -> Batch:
+        replay = None
+        if self._compiled:
+            from pglearn_datasets.metrics.replay import replay_of
+
+            replay = replay_of(self._formulation, self._case, tuple(_Widened(inputs)))
+        if replay:
+            tallies = dict(zip(replay.sizes, replay.tallies(inputs, x, self.tolerance), strict=True))
+        else:
+            groups = self._formulation.violations(self._case, widened(inputs), widened(x))
+            tallies = {name: _tally(values, self.tolerance) for name, values in groups.items()}
+        worst = np.max([rows[AGGREGATES.index("max")] for rows in tallies.values()], axis=0)
+        scores = {
+            f"violations/{name}/{kind}": row
+            for name, rows in tallies.items()
+            for kind, row in zip(AGGREGATES, rows, strict=True)
+        }
+        return scores | {"max_violation": worst, "feasible": worst <= self.tolerance}
+
+    def _block(self, pairs: Pairs) -> Batch:
+        inputs = _Widened(pairs.inputs)
+        best = self._formulation.objective(self._case, inputs, _Widened(pairs.optimum))
+        scores = pairs.facts | {"optimal_cost": best, "total_demand": pairs.inputs["pd"].sum(-1, dtype=float)}
+        if pairs.x:
+            scores |= self._primal(pairs, inputs, best)
+        if pairs.y:
+            from pglearn_datasets.metrics.duals import dual_scores
+
+            self._pairing.refuse_unusable(pairs, primal=False)
+            duals = widened(pairs.y), widened(pairs.optimal_dual)
+            scores |= dual_scores(self._formulation, self._case, dict(inputs), *duals, scores)
+        if len(unlabelled := pairs.facts["seed"][~np.isfinite(best + scores.get("distance_to_optimal", 0))]):
+            raise PGLearnError(f"{self._pairing.table.label}: seed {unlabelled[0]} has no label. Run pglearn verify.")
+        return scores
+
+    def _primal(self, pairs: Pairs, inputs: Arrays, best: np.ndarray) -> Batch:
+        x, diverged = pairs.x, np.zeros(len(pairs), bool)
+        if set(x) != set(self._formulation.primal):
+            self._pairing.refuse_unusable(pairs)
+            x, diverged = complete(self._formulation, self._case, dict(inputs), widened(x))
+        squares = {name: self._squared_distance(x[name], pairs.optimum[name]) for name in self._formulation.primal}
+        distance = np.sqrt(sum(squares.values()))
+        if not distance.max() < LARGEST / 2:  # an unusable value shows here, which saves a pass over the predictions
+            self._pairing.refuse_unusable(pairs)
+        cost = self._formulation.objective(self._case, inputs, _Widened(x))
+        gap = relative(cost - best, best)
+        return {
+            "cost": cost,
+            "signed_gap": gap,
+            "optimality_gap": np.abs(gap),
+            "diverged": diverged,
+            "distance_to_optimal": distance,
+            **{f"distance/{name}": np.sqrt(square) for name, square in squares.items()},
+            **self.violations(pairs.inputs, x),
+        }
+
+    def _squared_distance(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        if self._compiled:
+            from pglearn_datasets.metrics.kernels import squared_distance
+
+            return squared_distance(x, y)
+        difference = np.subtract(x, y, dtype=float).reshape(len(x), -1)
+        return np.asarray(np.einsum("ij,ij->i", difference, difference))
 
 
-def violation_scores(formulation: Formulation, case: Case, inputs: Batch, x: Batch, tolerance: float) -> Batch:
-    from pglearn_datasets.metrics.kernels import tally
-
-    tallies = {name: tally(group, tolerance) for name, group in formulation.groups(case, inputs, x).items()}
-    worst = np.array([rows[AGGREGATES.index("max")] for rows in tallies.values()])
-    scores = {
-        f"violations/{name}/{kind}": row
-        for name, rows in tallies.items()
-        for kind, row in zip(AGGREGATES, rows, strict=True)
-    }
-    return scores | {"max_violation": worst.max(0), "feasible": worst.max(0) <= tolerance}
-
-
-def widened(arrays: Batch) -> Batch:
+def widened(arrays: Arrays) -> Batch:
     """In float64, less statuses with nothing out. Instances lie side by side, so picking a bus copies one run."""
-    statuses = {name: array for name, array in arrays.items() if name.endswith("_status")}
-    numbers = {name: np.asarray(array, float, order="F") for name, array in arrays.items() if name not in statuses}
-    return numbers | {name: np.asarray(array, bool, order="F") for name, array in statuses.items() if not array.all()}
+    return dict(_Widened(arrays))
 
 
 def relative(difference: np.ndarray, reference: np.ndarray) -> np.ndarray:
@@ -46,45 +105,25 @@ def relative(difference: np.ndarray, reference: np.ndarray) -> np.ndarray:
     return difference / np.where(reference == 0, 1, np.abs(reference))
 
 
-def _block(pairing: Pairing, pairs: Pairs, tolerance: float) -> Batch:
-    formulation, case, inputs = pairing.formulation, pairing.case, widened(pairs.inputs)
-    # The labels are left as stored: the case's float64 coefficients widen the few that have a cost.
-    optimum = {name: array if name != "δf" else array.astype(float) for name, array in pairs.optimum.items()}
-    best = formulation.objective(case, inputs, optimum)
-    scores = pairs.facts | {"optimal_cost": best, "total_demand": inputs["pd"].sum(-1)}
-    if pairs.x:
-        scores |= _primal_scores(pairing, pairs, inputs, best, tolerance)
-    if pairs.y:
-        from pglearn_datasets.metrics.duals import dual_scores
+class _Widened(Mapping[str, np.ndarray]):
+    """`widened`, converting only what is looked up: an objective reads few of the variables."""
 
-        pairing.refuse_unusable(pairs)
-        scores |= dual_scores(formulation, case, inputs, widened(pairs.y), widened(pairs.optimal_dual), scores)
-    if len(unlabelled := pairs.facts["seed"][~np.isfinite(best + scores.get("distance_to_optimal", 0))]):
-        raise PGLearnError(f"{pairing.table.label}: seed {unlabelled[0]} has no label. Run pglearn verify.")
-    return scores
+    def __init__(self, arrays: Arrays) -> None:
+        self._arrays = {name: array for name, array in arrays.items() if not (name.endswith("_status") and array.all())}
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        self._arrays[name] = np.asarray(self._arrays[name], bool if name.endswith("_status") else float, order="F")
+        return np.asarray(self._arrays[name])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._arrays)
+
+    def __len__(self) -> int:
+        return len(self._arrays)
 
 
-def _primal_scores(pairing: Pairing, pairs: Pairs, inputs: Batch, best: np.ndarray, tolerance: float) -> Batch:
-    from pglearn_datasets.metrics.kernels import squared_distance
-
-    formulation, case, wide = pairing.formulation, pairing.case, widened(pairs.x)
-    # A value that is not finite shows in its distance, which saves a pass over the predictions.
-    squares = {name: squared_distance(x, pairs.optimum.get(name, x)) for name, x in pairs.x.items()}
-    if not all(square.max() < (LARGEST / 2) ** 2 for square in squares.values()):
-        pairing.refuse_unusable(pairs)
-    x, diverged = complete(formulation, case, inputs, wide)
-    squares = {
-        name: squares[name] if x[name] is wide.get(name) else squared_distance(x[name], pairs.optimum[name])
-        for name in formulation.primal
-    }
-    cost = formulation.objective(case, inputs, x)
-    gap = relative(cost - best, best)
-    return {
-        "cost": cost,
-        "signed_gap": gap,
-        "optimality_gap": np.abs(gap),
-        "diverged": diverged,
-        "distance_to_optimal": np.sqrt(sum(squares.values())),
-        **{f"distance/{name}": np.sqrt(square) for name, square in squares.items()},
-        **violation_scores(formulation, case, inputs, x, tolerance),
-    }
+def _tally(violations: np.ndarray, tolerance: float) -> np.ndarray:
+    """The `AGGREGATES` of one group, by instance."""
+    values = violations.reshape(len(violations), -1)
+    total, size = values.sum(1), max(values.shape[1], 1)
+    return np.array([total / size, values.max(1, initial=0), total, (values > tolerance).sum(1) / size])

@@ -58,7 +58,7 @@ def describe(report: Report) -> list[str]:
 
 
 def report_tables(report: Report) -> dict[str, TextTable]:
-    tables = {}
+    tables: dict[str, TextTable] = {}
     if report["violations"]:
         tables |= {"accuracy": _accuracy(report), "violations": _violations(report)}
     if report["duals"]:
@@ -130,7 +130,7 @@ def _duals(duals: Report) -> TextTable:
         rows.append(_row("cost above the bound", duals["certified_gap"], percent))
     for kind, stat in (duals["price_error"] or {}).items():
         rows.append(_row(f"nodal price error, {kind}", stat, percent if kind == "relative" else number))
-    note = f"Predicted: {', '.join(duals['predicted'])}. Prices are in cost per unit of power."
+    note = f"Predicted: {', '.join(duals['predicted'])}. Prices are per hour and per unit, as stored."
     return TextTable("Duals", ("over instances", "mean", "std", "max"), rows, note)
 
 

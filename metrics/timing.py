@@ -81,7 +81,7 @@ def timing_section(
 def generation_seconds(store: Store, name: str) -> float | None:
     """What labelling the training split took, on one thread. None if that part of the dataset is not at hand."""
     if store.layout == "parquet" and not isinstance(store.tree, LocalTree):
-        return None  # the times share their files with the whole training split
+        return None  # it would take a request for every row group of the training split
     try:
         with store.open("train", [f"{name}/meta"]) as table:
             steps = [f"{name}/meta/{step}_time" for step in ("build", "solve", "extract")]

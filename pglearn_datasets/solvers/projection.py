@@ -13,7 +13,7 @@ from pglearn_datasets.solvers.spec import ModelSpec
 
 # The cost is the square of the distance, so an error of 1e-10 in it is one of 1e-5 in the distance. It also lacks its
 # constant ‖x‖², which makes Clarabel's relative gap look smaller than it is.
-_IPOPT = {"tol": 1e-10, "acceptable_tol": 1e-7, "max_iter": 500}
+_IPOPT = {"tol": 1e-10, "acceptable_tol": 1e-7, "max_iter": 200}
 _CLARABEL = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-14, "tol_feas": 1e-9, "tol_infeas_rel": 1e-10, "tol_ktratio": 1e-7}
 _SOLVERS: dict[str, tuple[str, dict[str, Any]]] = {
     "ACOPF": ("Ipopt", _IPOPT),

@@ -11,8 +11,8 @@ import h5py
 import numpy as np
 
 from pglearn_datasets.errors import PGLearnError
-from pglearn_datasets.storage.case_json import CASE_FILE
 from pglearn_datasets.storage.files import replacing
+from pglearn_datasets.storage.names import CASE_FILE
 from pglearn_datasets.storage.predictions_npz import open_npz
 from pglearn_datasets.storage.store import SPLITS
 from pglearn_datasets.storage.unpack import COMPRESSIONS, hdf5_arrays, open_hdf5
@@ -113,7 +113,7 @@ def write_predictions(path: Path, predictions: Predictions) -> None:
     for place in (path.absolute(), path.resolve()):
         if path.exists() and any(folder.name in SPLITS and _is_dataset(folder.parent) for folder in place.parents):
             raise PGLearnError(f"{path}: is a file of a dataset, and is not overwritten. Give another name.")
-    about = predictions.about | {"format_version": FORMAT_VERSION}
+    about: dict[str, Any] = predictions.about | {"format_version": FORMAT_VERSION}
     if "dataset" in about and (folder := Path(about["dataset"]).expanduser()).is_dir():
         about["dataset"] = str(folder.resolve())
         with contextlib.suppress(ValueError):  # on another drive

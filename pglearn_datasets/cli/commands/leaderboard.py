@@ -1,0 +1,42 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pglearn_datasets.cli.options import JsonOption
+from pglearn_datasets.cli.printing import show, show_json, show_table
+from pglearn_datasets.errors import PGLearnError, unknown
+
+_FORMATS = ("table", "markdown", "csv")
+
+
+def command(
+    reports: Annotated[list[Path], typer.Argument(metavar="REPORT.json ...", help="Outputs of pglearn-eval --json.")],
+    form: Annotated[str, typer.Option("--format", metavar="|".join(_FORMATS), help="What to print.")] = "table",
+    json: JsonOption = False,
+    html: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the ranking as a page.")] = None,
+) -> None:
+    """Rank reports by feasibility first, then by gap. Reports on different data are ranked apart."""
+    from pglearn_datasets.metrics import leaderboard_formats as formats
+    from pglearn_datasets.metrics import pages
+    from pglearn_datasets.metrics.leaderboard import RULE, rank
+
+    if form not in _FORMATS:
+        raise PGLearnError(f"{unknown('format', form, _FORMATS)} For HTML use --html FILE, and for JSON --json.")
+    if json and form != "table":
+        raise PGLearnError("--json and --format both say what to print. Give one of them.")
+    if html is not None:
+        pages.check_target(html, reports)
+    boards = rank(reports)
+    if html is not None:
+        pages.write_page(html, formats.leaderboard_page(boards))
+    if json:
+        show_json({"rule": RULE, "boards": boards})
+    elif form != "table":
+        show(formats.as_csv(boards) if form == "csv" else formats.as_markdown(boards))
+    else:
+        for table in map(formats.board_table, boards):
+            show(table.title)
+            show_table(table.headings, table.rows, table.text_columns)
+            show()
+        show(RULE)
