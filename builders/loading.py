@@ -12,7 +12,8 @@ from pglearn_datasets.builders.builder import SplitBuilder
 from pglearn_datasets.builders.reader import SplitReader
 from pglearn_datasets.builders.splits import Expression, select, spelled_out, split_names
 from pglearn_datasets.errors import PGLearnError
-from pglearn_datasets.storage import Source, Store, open_store
+from pglearn_datasets.storage import Source, Store
+from pglearn_datasets.storage.locate import find_store
 
 STREAM_SHARDS = 96  # divides evenly among 2, 3, 4, 6, 8, 12, 16, 24, 32 or 48 ranks and workers
 
@@ -23,7 +24,7 @@ def load_dataset(
     *,
     formulation: str | Iterable[str] | None = None,
     parts: str | Iterable[str] | None = None,
-    split: Expression | Sequence[Expression] | Mapping[str, Expression] | None = None,
+    split: Expression | list[Expression] | Mapping[str, Expression] | None = None,
     streaming: bool = False,
     revision: str | None = None,
     token: str | bool | None = None,
@@ -36,13 +37,18 @@ def load_dataset(
     beside `input/*`; the default is all. Without `split`, the result maps the splits that have rows to their datasets.
     The grid is not a column: `load_case(path)` returns it.
     """
-    store = open_store(path)
-    groups = store.groups(_listed(formulation), _listed(parts))
+    if isinstance(split, Mapping):
+        asked: Mapping[Any, Expression] = split
+    else:
+        asked = {} if split is None else dict(enumerate(split if isinstance(split, list | tuple) else [split]))
+    near = next((split_names(str(expression))[0] for expression in asked.values()), None)
+    store = find_store(path, name, revision=revision, token=token, cache_dir=cache_dir, near=near, keep=not streaming)
+    if name in store.names and formulation is None:  # a config of a converted dataset
+        formulation = name
+    groups = store.groups(listed(formulation), listed(parts))
     cache = None if cache_dir is None else os.fspath(cache_dir)
     if split is None:
-        asked: Mapping[Any, Expression] = {name: name for name in store.splits}
-    else:
-        asked = split if isinstance(split, Mapping) else dict(enumerate(split if _is_many(split) else [split]))
+        asked = {name: name for name in store.splits}
     texts = {key: spelled_out(expression, store) for key, expression in asked.items()}
     names = list(dict.fromkeys(name for text in texts.values() for name in split_names(text)))
     if streaming:
@@ -52,15 +58,11 @@ def load_dataset(
         loaded = {key: select(text, splits) for key, text in texts.items() if split is not None or len(splits[text])}
     if split is None or isinstance(split, Mapping):
         return (datasets.IterableDatasetDict if streaming else datasets.DatasetDict)(loaded)
-    return list(loaded.values()) if _is_many(split) else loaded[0]
+    return list(loaded.values()) if isinstance(split, list | tuple) else loaded[0]
 
 
-def _listed(names: str | Iterable[str] | None) -> Iterable[str] | None:
+def listed(names: str | Iterable[str] | None) -> Iterable[str] | None:
     return [names] if isinstance(names, str) else names
-
-
-def _is_many(split: object) -> bool:
-    return isinstance(split, list | tuple)
 
 
 def _prepared(reader: SplitReader, cache_dir: str | None, in_memory: bool) -> datasets.Dataset:

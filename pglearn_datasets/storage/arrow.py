@@ -1,5 +1,6 @@
 """Between batch-first arrays and Arrow, a whole column at a time."""
 
+import json
 from collections.abc import Mapping
 
 import numpy as np
@@ -24,9 +25,19 @@ def _to_arrow(array: np.ndarray, kind: pa.DataType) -> pa.Array:
     return pa.ListArray.from_arrays(np.arange(rows + 1, dtype=np.int32) * length, values, type=kind)
 
 
+def empty_array(field: pa.Field, label: str) -> np.ndarray:
+    """No rows, in the field's type and declared shape. A list whose length is not declared has length 0."""
+    array = to_numpy(pa.nulls(0, getattr(field.type, "storage_type", field.type)), label)
+    try:
+        # Until `datasets` is imported, Arrow does not know its array types, and leaves their shape in the metadata.
+        shape = getattr(field.type, "shape", None) or json.loads(field.metadata[b"ARROW:extension:metadata"])[0]
+        return array.reshape(0, *shape) if len(shape) == array.ndim - 1 else array
+    except (TypeError, LookupError, ValueError, RecursionError):
+        return array
+
+
 def to_numpy(column: pa.Array, label: str) -> np.ndarray:
     """The shape comes from the lists as they are stored, because a declared `Array2D` shape may disagree with them."""
-    declared = getattr(column.type, "shape", ())
     values, shape = column.storage if isinstance(column, pa.ExtensionArray) else column, [len(column)]
     while _is_list(values.type) and not values.null_count:
         if pa.types.is_fixed_size_list(values.type):
@@ -37,11 +48,12 @@ def to_numpy(column: pa.Array, label: str) -> np.ndarray:
                 raise PGLearnError(f"{label} has lists of {lengths.min()} and of {lengths.max()} values.")
             shape.append(int(lengths[0]))
         else:
-            shape.append(declared[len(shape) - 1] or 0 if len(declared) >= len(shape) else 0)
+            shape.append(0)
         values = values.flatten()
     if pa.types.is_dictionary(values.type):
         values = values.dictionary_decode()
-    if values.null_count and not pa.types.is_floating(values.type):  # a missing number becomes NaN
+    # A missing number becomes NaN, and a missing time NaT.
+    if values.null_count and not (pa.types.is_floating(values.type) or pa.types.is_timestamp(values.type)):
         raise PGLearnError(f"{label} has missing values.")
     if not (pa.types.is_primitive(values.type) or values.type in (pa.string(), pa.large_string())):
         raise PGLearnError(f"{label} is of type {values.type}, but a dataset holds only numbers and text.")

@@ -16,6 +16,7 @@ from pglearn_datasets.grid import Case
 from pglearn_datasets.grid.case import ARRAYS, BUS_INDICES
 from pglearn_datasets.storage.header import Header
 from pglearn_datasets.storage.keys import Spelling
+from pglearn_datasets.storage.tree import Tree
 from pglearn_datasets.storage.unpack import read_limited
 from pglearn_datasets.text import decode_text
 
@@ -31,6 +32,15 @@ _CASE_KEYS = {"case", "N", "E", "L", "G", "ref_bus", "base_mva", "A", "Ag", *_AT
 def read_header(path: Path, label: str) -> tuple[Header, str]:
     """The header in a plain or compressed file, and the layout that it is written in."""
     return parse_header(decode_text(read_limited(path, label, SIZE_LIMIT), label), label)
+
+
+def fetch_header(tree: Tree, name: str) -> tuple[Header, str]:
+    path = tree.fetch(name)
+    try:
+        return read_header(path, f"{tree.label}/{name}")
+    except PGLearnError:
+        tree.discard(name)
+        raise
 
 
 def parse_header(text: str, label: str) -> tuple[Header, str]:
@@ -56,7 +66,7 @@ def _header(document: dict[str, Any]) -> tuple[Header, str]:
         raise PGLearnError(f"has format version {ours['format_version']}. Upgrade pglearn-datasets to read it.")
     layout = "published" if "data" in document else "paper"
     if layout == "published":
-        data, solutions = document.pop("data"), document
+        data, solutions = document.pop("data"), document | ours.get("reference", {})
     else:
         data, solutions = document, document.pop("reference", {})
     case = _case(data, ours)
@@ -110,13 +120,33 @@ def dump_header(header: Header, layout: str) -> str:
             }
     if layout == "published":
         data = {key: value for key, value in data.items() if key not in ("gen_bus", "load_bus")}
-        document = {"data": data | _published_only(case) | dict(header.other), "config": header.config, **solutions}
+        # ML4OPF fails on a value that is no tensor, such as text, or the null of a solution that does not exist.
+        ours["other"] = {key: value for key, value in header.other.items() if not _is_tensor(value)}
+        ours["reference"] = {
+            name: solution
+            for name, solution in solutions.items()
+            if name in ("data", "config", _OURS)
+            or not all(map(_is_tensor, [*solution["primal"].values(), *solution["dual"].values()]))
+        }
+        other = {key: value for key, value in header.other.items() if key not in ours["other"]}
+        solutions = {name: solution for name, solution in solutions.items() if name not in ours["reference"]}
+        document = {"data": data | _published_only(case) | other, "config": header.config, **solutions}
     else:
         document = {**data, "config": header.config, "reference": solutions}
         ours["other"] = dict(header.other)
     text = json.dumps(document | {_OURS: ours}, default=_plain, separators=(",", ":"))
     strict = {"NaN": "null", "Infinity": "1e999"}
     return re.sub(r'"(?:[^"\\]|\\.)*"|NaN|Infinity', lambda match: strict.get(match[0], match[0]), text)
+
+
+def _is_tensor(value: Any) -> bool:
+    if isinstance(value, dict):
+        return value.keys() == set("IJVMN")
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        return False
+    return array.dtype.kind in "biuf" and not np.isnan(array).any()
 
 
 def _published_only(case: Case) -> dict[str, Any]:

@@ -1,18 +1,36 @@
-"""Copying a dataset into another layout."""
+"""Copying a dataset into an HDF5 layout."""
 
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+from pglearn_datasets.errors import warn
 from pglearn_datasets.storage.hdf5_writer import HDF5Writer
-from pglearn_datasets.storage.staging import require_empty, staged
-from pglearn_datasets.storage.store import Store
+from pglearn_datasets.storage.side_files import carried_files, copy_files
+from pglearn_datasets.storage.staging import staged_new
+from pglearn_datasets.storage.store import Store, Table
 
 
-def write_hdf5(store: Store, out: Path, layout: str, compress: bool = False) -> None:
-    require_empty(out)
-    rows = {split: store.rows(split) for split in store.splits}
-    with staged(out) as folder, HDF5Writer(folder, store.header, rows, layout, compress) as writer:
-        for split in store.splits:
-            with store.open(split) as table:
-                writer.append(split, table.read(stop=0))
-                for batch in table.batches():
-                    writer.append(split, batch)
+def write_hdf5(
+    store: Store, out: Path, layout: str, compress: bool = False, advance: Callable[[int], None] = lambda rows: None
+) -> None:
+    with staged_new(out) as folder:
+        rows = {split: store.rows(split) for split in store.splits}
+        with HDF5Writer(folder, store.header, rows, layout, compress) as writer:
+            for split in store.splits:
+                with copying(store, split) as table:
+                    writer.append(split, table.read(stop=0))
+                    for batch in table.batches():
+                        writer.append(split, batch)
+                        advance(len(next(iter(batch.values()))))
+        copy_files(store.tree, carried_files(store, layout), folder)
+
+
+@contextlib.contextmanager
+def copying(store: Store, split: str, groups: Sequence[str] | None = None) -> Iterator[Table]:
+    """Open a split, and say so if its files hold something that no layout has a place for."""
+    with store.open(split, groups) as table:
+        if table.skipped:
+            more = f" and {len(table.skipped) - 1} more" if len(table.skipped) > 1 else ""
+            warn(f"Not copied, since it is no column of a PGLearn dataset: {table.skipped[0]}{more}.")
+        yield table

@@ -3,23 +3,22 @@
 import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import h5py
 import numpy as np
 
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.formulations.columns import PARTS, Batch
-from pglearn_datasets.storage.case_json import CASE_FILE, read_header
+from pglearn_datasets.storage.case_json import CASE_FILE, fetch_header
+from pglearn_datasets.storage.header import Header
 from pglearn_datasets.storage.keys import Spelling
+from pglearn_datasets.storage.names import is_data_file
 from pglearn_datasets.storage.store import SPLITS, Column, Store, Table
 from pglearn_datasets.storage.tree import Tree
 from pglearn_datasets.storage.unpack import COMPRESSIONS, hdf5_arrays, open_hdf5
 
 CONFIG_KEY = "meta/config"
-
-
-def case_file(tree: Tree) -> str | None:
-    return next((CASE_FILE + ending for ending in COMPRESSIONS if CASE_FILE + ending in tree.files), None)
 
 
 @dataclass(frozen=True)
@@ -40,8 +39,8 @@ class _Source:
 
 
 class _Table(Table):
-    def __init__(self, label: str, sources: dict[str, _Source]) -> None:
-        self.label, self._sources = label, sources
+    def __init__(self, label: str, sources: dict[str, _Source], skipped: list[str]) -> None:
+        self.label, self._sources, self.skipped = label, sources, skipped
         self.rows = len(next(iter(sources.values())).arrays[0]) if sources else 0
         for source in sources.values():
             if counts := [len(array) for array in source.arrays if len(array) != self.rows]:
@@ -57,14 +56,25 @@ class _Table(Table):
 class HDF5Store(Store):
     def __init__(self, tree: Tree, header_file: str) -> None:
         self.tree, self.header_file = tree, header_file
-        self.header, self.layout = read_header(tree.fetch(header_file), f"{tree.label}/{header_file}")
-        paths = [name.split("/") for name in tree.files if name.split("/")[0] in SPLITS]
+        paths = [name.split("/") for name in tree.files if name.split("/")[0] in SPLITS and is_data_file(name)]
         self.splits = tuple(split for split in SPLITS if any(path[0] == split for path in paths))
         if not self.splits:
             raise PGLearnError(f"{tree.label}: has a {header_file} but no train, test or infeasible folder.")
         found = {(path[1], path[2].split(".")[0]) for path in paths if len(path) > 2}
         names = sorted({name for name, _ in found})
         self.stored_groups = ("input", *(f"{name}/{part}" for name in names for part in PARTS if (name, part) in found))
+
+    @cached_property
+    def _case_json(self) -> tuple[Header, str]:
+        return fetch_header(self.tree, self.header_file)
+
+    @property
+    def header(self) -> Header:
+        return self._case_json[0]
+
+    @property
+    def layout(self) -> str:
+        return self._case_json[1]
 
     @property
     def compressed(self) -> bool:
@@ -85,15 +95,23 @@ class HDF5Store(Store):
 
     @contextlib.contextmanager
     def _open(self, split: str, groups: Sequence[str]) -> Iterator[Table]:
-        sources = {}
+        sources, skipped = {}, []
         with contextlib.ExitStack() as stack:
             for group, pieces in {group: self._pieces(split, group) for group in groups}.items():
                 label = f"{self.tree.label}/{pieces[0]}"
-                file = stack.enter_context(open_hdf5([self.tree.fetch(piece) for piece in pieces], label))
-                arrays = {key: array for key, array in hdf5_arrays(file, label).items() if array.ndim}
-                arrays.pop(CONFIG_KEY, None)
+                paths = [self.tree.fetch(piece) for piece in pieces]
+                try:
+                    file = stack.enter_context(open_hdf5(paths, label))
+                except PGLearnError:
+                    for piece in pieces:
+                        self.tree.discard(piece)
+                    raise
+                found = hdf5_arrays(file, label)
+                arrays = {key: array for key, array in found.items() if array.ndim and key != CONFIG_KEY}
+                rewritten = {"format_version", *([CONFIG_KEY] if self.header.config else [])}
+                skipped += [f"{label}: '{key}'" for key in [*found, *file.attrs] if key not in {*arrays, *rewritten}]
                 name, _, part = group.rpartition("/")
                 spelling = Spelling(self.layout, part, self.header.formulation(name), self.case)
                 for key, stored in spelling.sources(arrays).items():
                     sources[f"{group}/{key}"] = _Source(key, [arrays[side] for side in stored], spelling, label)
-            yield _Table(f"{self.tree.label}/{split}", sources)
+            yield _Table(f"{self.tree.label}/{split}", sources, skipped)

@@ -17,6 +17,7 @@ from pglearn_datasets.storage.case_json import CASE_FILE, FORMAT_VERSION, dump_h
 from pglearn_datasets.storage.hdf5_store import CONFIG_KEY
 from pglearn_datasets.storage.header import Header
 from pglearn_datasets.storage.keys import Spelling
+from pglearn_datasets.storage.tree import is_plain_path
 
 HDF5_LAYOUTS = ("paper", "published")
 
@@ -50,7 +51,7 @@ class HDF5Writer:
         self, split: str, group: str, first: Mapping[str, np.ndarray]
     ) -> tuple[Spelling, dict[str, h5py.Dataset]]:
         name, _, part = group.rpartition("/")
-        if name.startswith(".") or "\\" in name or ":" in name or part not in ("input", "primal", "dual", "meta"):
+        if name.startswith(".") or not is_plain_path(group) or part not in ("input", "primal", "dual", "meta"):
             raise PGLearnError(f"{group!r} cannot be the name of a file in a dataset.")
         path = self._folder / split / f"{group}.h5"
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -12,7 +12,7 @@ from pglearn_datasets.grid import Case
 
 @dataclass(frozen=True)
 class Header:
-    """`config` is in PGLearn.jl's format. `reference` is a batch of one row. `other` keeps fields that we do not use."""
+    """`config` is in PGLearn.jl's format. `reference` is a batch of one row. `other` keeps the unused fields."""
 
     case: Case
     config: Mapping[str, Any] = field(default_factory=dict)

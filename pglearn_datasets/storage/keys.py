@@ -36,7 +36,7 @@ class Spelling:
     def stored_names(self, name: str) -> tuple[str, ...]:
         """One key, or the lower and upper side of a signed dual."""
         if self.layout == "paper" and self.part == "input":
-            return (f"{'meta' if name in _PAPER_INPUT_META else 'data'}/{name}",)
+            return (name if name.startswith("meta/") else f"{'meta' if name in _PAPER_INPUT_META else 'data'}/{name}",)
         if self.layout == "paper" and self.part == "dual" and self.formulation:
             kind = self.formulation.kind
             if name in self.formulation.bounded or name in _PAPER_TWO_SIDED.get(kind, ()):
@@ -60,7 +60,7 @@ class Spelling:
         stored = {}
         for name, array in arrays.items():
             key, names = self.key(name), self.stored_names(name)
-            if array.dtype == bool:
+            if array.dtype == bool and self.part == "input" and name.endswith("_status"):
                 array = array.astype(np.uint8)
             elif array.dtype.kind == "M":
                 array = array.astype("datetime64[s]").astype(np.int64)

@@ -1,37 +1,154 @@
 """From what a user typed as a `SOURCE` to a `Store`."""
 
+import difflib
 import os
+from dataclasses import replace
 from pathlib import Path
 
-from pglearn_datasets.errors import PGLearnError
-from pglearn_datasets.storage.hdf5_store import HDF5Store, case_file
+from pglearn_datasets.errors import PGLearnError, unknown
+from pglearn_datasets.grid.pglib import short_name
+from pglearn_datasets.storage.hdf5_store import HDF5Store
+from pglearn_datasets.storage.hub_id import PREFIX, HubId
+from pglearn_datasets.storage.names import DEFAULT_CONFIG, SHARD_FOLDER, SHARD_NAME, case_file
 from pglearn_datasets.storage.staging import WORK
-from pglearn_datasets.storage.store import Store
-from pglearn_datasets.storage.tree import LocalTree
+from pglearn_datasets.storage.store import SPLITS, Store
+from pglearn_datasets.storage.tree import LocalTree, Tree
 
 Source = str | os.PathLike[str]
+_CASE_SUFFIXES = (".m", ".mat")
 
 
-def open_store(source: Source) -> Store:
-    """Open a dataset in any layout."""
-    folder = Path(source).expanduser()
+def open_store(
+    source: Source,
+    name: str | None = None,
+    *,
+    revision: str | None = None,
+    token: str | bool | None = None,
+    cache_dir: Source | None = None,
+) -> Store:
+    """Open a folder or `owner/repository[/case][@revision]`, in any layout. `name` picks one of several cases."""
+    store = find_store(source, name, revision=revision, token=token, cache_dir=cache_dir)
+    store.header  # noqa: B018 (a bad case file is reported now)
+    return store
+
+
+def find_store(
+    source: Source,
+    name: str | None = None,
+    *,
+    revision: str | None = None,
+    token: str | bool | None = None,
+    cache_dir: Source | None = None,
+    near: str | None = None,
+    keep: bool = True,
+) -> Store:
+    """`open_store`, with the case file left for its first use. `near` and `keep` are those of `ParquetStore`.
+
+    If the source is itself a dataset, `name` may be its case or one of its configs.
+    """
+    folder = Path(os.path.expanduser(source))  # noqa: PTH111 (`Path.expanduser` raises on an unknown user)
+    if os.path.exists(folder):  # noqa: PTH110 (`Path.exists` raises on a name that is too long)
+        root = _local_tree(source, folder, revision)
+    elif hub_id := HubId.parse(source):
+        name = _one(source, "case", hub_id.case, name)
+        hub_id = replace(hub_id, revision=_one(source, "revision", hub_id.revision, revision))
+        root = _hub_tree(source, hub_id, token, cache_dir)
+    else:
+        raise PGLearnError(f"{source}: there is no such folder{_nearby(folder)}, and it is not a Hub id (owner/name).")
+    tree = _pick_case(root, name)
+    header_file = case_file(tree)
+    if header_file and (_has_hdf5(tree) or not _has_parquet(tree)):
+        store: Store = HDF5Store(tree, header_file)
+    else:
+        from pglearn_datasets.storage.parquet_store import ParquetStore
+
+        store = ParquetStore(tree, near, keep)
+    if tree is root and name not in (None, DEFAULT_CONFIG, *store.names):
+        case = short_name(store.case.case)
+        if short_name(str(name)).removesuffix("-nminus1") != case:
+            raise PGLearnError(f"{tree.label}: {unknown('case', name, [case, DEFAULT_CONFIG, *store.names])}")
+    return store
+
+
+def _one(source: Source, what: str, written: str | None, given: str | None) -> str | None:
+    if written and given and written != given:
+        raise PGLearnError(f"{source}: names the {what} {written!r}, but {given!r} is asked for. Give one.")
+    return given or written
+
+
+def _local_tree(source: Source, folder: Path, revision: str | None) -> Tree:
     if not folder.is_dir():
-        raise PGLearnError(f"{source}: there is no such folder. Give the folder that holds a dataset's case.json.")
+        raise PGLearnError(f"{source}: is a file. Give the folder that holds a dataset's case.json.")
+    if revision is not None:
+        raise PGLearnError(f"{source}: is a local folder, which has no revisions. For the Hub, put {PREFIX} first.")
     tree = LocalTree(folder)
-    if header_file := case_file(tree):
-        return HDF5Store(tree, header_file)
-    if (folder / WORK).is_dir():
+    if (folder / WORK).is_dir() and not case_file(tree):
         raise PGLearnError(f"{source}: is not finished. Run the command that writes it again, or pglearn merge.")
-    raise PGLearnError(f"{source}: has no case.json. Give the folder that holds a dataset's case.json.")
+    return tree
+
+
+def _hub_tree(source: Source, hub_id: HubId, token: str | bool | None, cache_dir: Source | None) -> Tree:
+    from pglearn_datasets.storage.hub_client import NoRepositoryError, UnreachableError
+    from pglearn_datasets.storage.hub_tree import HubTree
+
+    try:
+        return HubTree.open(hub_id, token, None if cache_dir is None else Path(cache_dir).expanduser().absolute())
+    except (NoRepositoryError, UnreachableError) as error:
+        if str(source).startswith(PREFIX):
+            raise
+        # `data/14_iee` is as likely a mistyped path.
+        local = f"{source}: there is no such folder{_nearby(Path(source))}"
+        raise PGLearnError(f"{local}, and as a Hub id it {str(error).partition(': ')[2]}") from None
+
+
+def _is_dataset(tree: Tree) -> bool:
+    return _has_hdf5(tree) or _has_parquet(tree)
+
+
+def _has_hdf5(tree: Tree) -> bool:
+    inputs = (name for split in SPLITS for name in tree.names(split) if name.split(".")[0] == "input")
+    return bool(case_file(tree)) and any(inputs)
+
+
+def _has_parquet(tree: Tree) -> bool:
+    return any(map(SHARD_NAME.fullmatch, [*tree.names(), *tree.names(SHARD_FOLDER)]))
+
+
+def _pick_case(tree: Tree, name: str | None) -> Tree:
+    """The tree itself, or one of its `<case>/` folders."""
+    if _is_dataset(tree):
+        return tree
+    cases = [folder for folder in tree.names() if tree.names(folder) and _is_dataset(tree.subtree(folder))]
+    if not cases:
+        if case_file(tree):
+            return tree
+        raise PGLearnError(f"{tree.label}: has no case.json, Parquet splits or case folders. Give a PGLearn dataset.")
+    if name is None and len(cases) > 1:
+        listed = ", ".join(cases[:20]) + (", ..." if len(cases) > 20 else "")
+        raise PGLearnError(f"{tree.label}: holds several cases ({listed}). Name one: {tree.subtree(cases[0]).label}")
+    found = [case for case in cases if name in (None, case)]
+    found = found or [case for case in cases if short_name(case) == short_name(str(name))]
+    if not found:
+        raise PGLearnError(f"{tree.label}: {unknown('case', name, cases)}")
+    return tree.subtree(found[0])
+
+
+def _nearby(folder: Path) -> str:
+    beside = LocalTree(folder.parent)
+    nearest = difflib.get_close_matches(folder.name, [name for name in beside.names() if beside.names(name)], 1, 0.7)
+    return f" (did you mean {folder.parent / nearest[0]}?)" if nearest else ""
 
 
 def finished_store(folder: Path) -> HDF5Store | None:
     """The HDF5 dataset in a folder that may be new, empty or under way."""
     tree = LocalTree(folder)
     header_file = case_file(tree)
-    return HDF5Store(tree, header_file) if header_file else None
+    return HDF5Store(tree, header_file) if header_file and not _has_parquet(tree) else None
 
 
 def names_dataset(given: Source) -> bool:
     """Whether this is a `SOURCE` rather than the name or file of a case."""
-    return Path(given).expanduser().is_dir()
+    path = Path(given).expanduser()
+    if path.exists():
+        return path.is_dir()
+    return HubId.parse(given) is not None and path.suffix.lower() not in _CASE_SUFFIXES

@@ -5,6 +5,8 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
+from filelock import FileLock, Timeout
+
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.storage.case_json import CASE_FILE
 from pglearn_datasets.storage.files import flush, writing
@@ -38,6 +40,28 @@ def staged(folder: Path) -> Iterator[Path]:
             raise
         staging.rename(folder / WORK / "ready")
     finish_staged(folder)
+
+
+@contextlib.contextmanager
+def staged_new(folder: Path) -> Iterator[Path]:
+    """`staged` for a folder that must be empty before and after the work, and that has no other writer."""
+    require_empty(folder)
+    lock = FileLock(folder / WORK / "copy.lock", timeout=0)
+    with writing(folder):
+        (folder / WORK).mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise PGLearnError(f"{folder}: another process is writing it. Wait, or give another folder.") from None
+    try:
+        shutil.rmtree(folder / WORK / "ready", ignore_errors=True)  # of a copy that was killed at its very end
+        with staged(folder) as staging:
+            yield staging
+            require_empty(folder)
+    finally:
+        lock.release()
+        Path(lock.lock_file).unlink(missing_ok=True)
+        _tidy(folder)
 
 
 def finish_staged(folder: Path) -> None:

@@ -40,6 +40,8 @@ class Table(ABC):
     label: str
     rows: int
     columns: dict[str, Column]
+    skipped: Sequence[str] = ()
+    """What the files hold besides these columns and those of other groups."""
 
     @abstractmethod
     def _read(self, names: Sequence[str], start: int, stop: int) -> Batch: ...
@@ -82,10 +84,17 @@ class Store(ABC):
     """A group is `input`, or a formulation's part such as `ACOPF/primal`. Only the groups asked for are touched."""
 
     tree: Tree
-    layout: str
-    header: Header
     splits: tuple[str, ...]
     stored_groups: tuple[str, ...]
+
+    @property
+    @abstractmethod
+    def layout(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def header(self) -> Header:
+        """Read on first use: for a large grid, that takes longer than finding its rows in a cache."""
 
     @abstractmethod
     def _open(self, split: str, groups: Sequence[str]) -> AbstractContextManager[Table]: ...

@@ -1,14 +1,24 @@
 """The files of one dataset, wherever they are."""
 
 import os
+import re
 from abc import ABC, abstractmethod
 from functools import cached_property
 from pathlib import Path
 
-_DEPTH = 4  # <split>/<formulation>/<part>/<piece>
+from pglearn_datasets.errors import PGLearnError
+
+_LINK_DEPTH = 4  # <split>/<formulation>/<part>/<piece>; links to folders are followed no deeper, since they may loop
+
+
+def is_plain_path(path: str) -> bool:
+    """Whether a name that a dataset holds stays inside a folder that it is joined to, on any system."""
+    return all(part.strip(". ") and not re.search(r"[\\:\x00-\x1f]", part) for part in path.split("/"))
 
 
 class Tree(ABC):
+    """Hidden files and folders are no part of it."""
+
     label: str
     """How a user names this dataset: for messages, and to open it again."""
 
@@ -18,8 +28,31 @@ class Tree(ABC):
         """Each file's relative path, with a stamp that changes whenever its content does."""
 
     @abstractmethod
+    def names(self, folder: str = "") -> list[str]:
+        """The files and folders directly in a folder; none if it does not exist."""
+
+    @abstractmethod
+    def subtree(self, folder: str) -> "Tree": ...
+
+    @abstractmethod
+    def size(self, name: str) -> int: ...
+
+    @abstractmethod
     def fetch(self, name: str) -> Path:
         """A local path that holds the file."""
+
+    def read(self, name: str, start: int, length: int, keep: bool = True) -> bytes:
+        """Part of a file. With `keep`, what had to be fetched is cached."""
+        with self.fetch(name).open("rb") as file:
+            file.seek(start)
+            return file.read(length)
+
+    def discard(self, name: str) -> None:  # noqa: B027 (only a cache has something to discard)
+        """The file proved unreadable: drop any copy of it that may be at fault."""
+
+    def leads_outside(self, name: str) -> bool:
+        """Whether the file is reached by a link out of the dataset's folder."""
+        return False
 
 
 class LocalTree(Tree):
@@ -32,14 +65,41 @@ class LocalTree(Tree):
         found = {}
         for folder, subfolders, names in os.walk(self.root, followlinks=True):
             place = Path(folder).relative_to(self.root)
-            subfolders[:] = [name for name in subfolders if name[0] != "." and len(place.parts) < _DEPTH - 1]
+            shallow = len(place.parts) < _LINK_DEPTH - 1
+            subfolders[:] = [n for n in subfolders if n[0] != "." and (shallow or not Path(folder, n).is_symlink())]
             for name in names:
                 path = Path(folder, name)
                 if name[0] != "." and path.is_file():
-                    stat = path.stat()
-                    stamp = f"{path}:{stat.st_ino}:{stat.st_size}:{stat.st_mtime_ns}:{stat.st_ctime_ns}"
-                    found[(place / name).as_posix()] = stamp
+                    found[(place / name).as_posix()] = _stamp(path)
         return dict(sorted(found.items()))
+
+    def names(self, folder: str = "") -> list[str]:
+        try:
+            return sorted(path.name for path in (self.root / folder).iterdir() if path.name[0] != ".")
+        except OSError:
+            return []
+
+    def subtree(self, folder: str) -> "LocalTree":
+        tree = LocalTree(self.root / folder)
+        tree.label = str(Path(self.label, folder))
+        return tree
+
+    def size(self, name: str) -> int:
+        return self.fetch(name).stat().st_size
 
     def fetch(self, name: str) -> Path:
         return self.root / name
+
+    def read(self, name: str, start: int, length: int, keep: bool = True) -> bytes:
+        # A stream outlives the offsets that it read when it was opened.
+        if not (path := self.fetch(name)).is_file() or _stamp(path) != self.files[name]:
+            raise PGLearnError(f"{self.label}/{name}: has changed since the dataset was opened. Open it again.")
+        return super().read(name, start, length)
+
+    def leads_outside(self, name: str) -> bool:
+        return not self.fetch(name).resolve().is_relative_to(self.root)
+
+
+def _stamp(path: Path) -> str:
+    stat = path.stat()
+    return f"{path}:{stat.st_ino}:{stat.st_size}:{stat.st_mtime_ns}:{stat.st_ctime_ns}"

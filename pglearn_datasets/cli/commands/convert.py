@@ -1,0 +1,22 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pglearn_datasets.cli.options import SourceArgument
+from pglearn_datasets.cli.printing import show
+
+
+def command(
+    source: SourceArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
+    layout: Annotated[str, typer.Option(metavar="paper|published|parquet", help="ML4OPF reads published.")],
+    compress: Annotated[bool, typer.Option("--compress", help="Gzip the files of an HDF5 layout.")] = False,
+    license: Annotated[
+        str | None, typer.Option(metavar="ID", help="The licence on a Parquet dataset's card, such as cc-by-4.0.")
+    ] = None,
+) -> None:
+    """Copy a dataset into another layout."""
+    from pglearn_datasets.builders import convert
+
+    show(f"Wrote {convert(source, out, layout, compress=compress, license=license)} in the {layout} layout.")

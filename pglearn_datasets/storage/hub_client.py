@@ -1,0 +1,127 @@
+"""Requests to the Hub, through `huggingface_hub` and its settings, and what their failures mean."""
+
+import contextlib
+import hashlib
+import itertools
+import os
+import re
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import huggingface_hub as hub
+from huggingface_hub import constants, errors
+from huggingface_hub.utils import build_hf_headers, hf_raise_for_status, http_stream_backoff, httpx
+
+from pglearn_datasets.errors import PGLearnError
+
+Token = str | bool | None
+FILE_LIMIT = 100_000
+_ATTEMPTS = 4
+_LOG_IN = "run hf auth login or set HF_TOKEN"
+
+
+class UnreachableError(PGLearnError):
+    """The Hub gave no answer, so what is cached may stand in."""
+
+
+class NoRepositoryError(PGLearnError):
+    """The Hub does not say whether a repository is absent or private."""
+
+
+class Entry(NamedTuple):
+    """A file on the Hub. `oid` is the SHA-256 of a large file, and Git's hash of any other."""
+
+    size: int
+    oid: str
+    large: bool
+
+    def matches(self, path: Path) -> bool:
+        if path.stat().st_size != self.size:
+            return False
+        if not re.fullmatch("[0-9a-f]+", self.oid):  # a gated repository may mask its hashes
+            return True
+        digest = hashlib.sha256() if len(self.oid) == 64 else hashlib.sha1(usedforsecurity=False)
+        digest.update(b"" if self.large else b"blob %d\0" % self.size)
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, lambda: digest).hexdigest() == self.oid
+
+
+def is_offline() -> bool:
+    return hub.is_offline_mode() or os.environ.get("HF_DATASETS_OFFLINE", "").upper() in constants.ENV_VARS_TRUE_VALUES
+
+
+@contextlib.contextmanager
+def requesting(label: str) -> Iterator[None]:
+    """Turn whatever goes wrong in a request into one message."""
+    if is_offline():
+        raise UnreachableError(f"{label}: is not in the cache, and offline mode is on. Unset HF_HUB_OFFLINE.")
+    try:
+        yield
+    except PGLearnError:
+        raise
+    except errors.GatedRepoError:
+        raise PGLearnError(f"{label}: is gated. Ask for access on its Hub page, then {_LOG_IN}.") from None
+    except errors.RepositoryNotFoundError:
+        message = f"{label}: does not exist, or is private. Check the name, or {_LOG_IN}."
+        raise NoRepositoryError(message) from None
+    except errors.RevisionNotFoundError:
+        raise PGLearnError(f"{label}: has no such revision. Give a branch, a tag or a commit.") from None
+    except errors.RemoteEntryNotFoundError:
+        raise PGLearnError(f"{label}: is missing on the Hub. Ask for less, or try another revision.") from None
+    # The clients raise all of these, and wrap one in another.
+    except (httpx.HTTPError, OSError, RuntimeError, ValueError) as error:
+        cause: BaseException = error
+        while cause.__cause__ and not isinstance(cause, errors.HfHubHTTPError):
+            cause = cause.__cause__
+        status = cause.response.status_code if isinstance(cause, errors.HfHubHTTPError) else 0
+        if status in (401, 403):
+            raise PGLearnError(
+                f"{label}: access is refused ({status}). Get a token that allows it; {_LOG_IN}."
+            ) from None
+        reason = " ".join(str(cause).split())[:300].rstrip(".") or type(cause).__name__
+        if isinstance(cause, OSError) and cause.filename:
+            raise PGLearnError(f"{label}: cannot be cached ({reason}). Fix that, or set HF_HOME.") from None
+        raise UnreachableError(
+            f"{label}: could not be transferred ({reason}). Check the connection and try again."
+        ) from None
+
+
+def latest_commit(repo: str, revision: str | None, token: Token) -> str:
+    api, timeout = hub.HfApi(token=token), constants.HF_HUB_ETAG_TIMEOUT
+    commit = api.dataset_info(repo, revision=revision or "main", expand=["sha"], timeout=timeout).sha
+    if not constants.REGEX_COMMIT_OID.fullmatch(commit or ""):
+        raise ValueError("the answer names no commit")
+    return str(commit)
+
+
+def list_files(repo: str, commit: str, token: Token) -> dict[str, Entry]:
+    found = hub.HfApi(token=token).list_repo_tree(repo, recursive=True, revision=commit, repo_type="dataset")
+    items = list(itertools.islice(found, FILE_LIMIT + 1))
+    if len(items) > FILE_LIMIT:
+        raise PGLearnError(f"{repo}: has more than {FILE_LIMIT:,} files, the limit for one repository.")
+    files = (item for item in items if isinstance(item, hub.RepoFile))
+    return {
+        file.path: Entry(file.size, file.lfs.sha256 if file.lfs else file.blob_id, bool(file.lfs)) for file in files
+    }
+
+
+def read_range(repo: str, commit: str, path: str, start: int, length: int, token: Token) -> bytes | None:
+    """None if the server sends only whole files."""
+    url = hub.hf_hub_url(repo, path, repo_type="dataset", revision=commit)
+    wanted = {"Range": f"bytes={start}-{start + length - 1}", "Accept-Encoding": "identity"}
+    headers, timeout = build_hf_headers(token=token) | wanted, constants.HF_HUB_DOWNLOAD_TIMEOUT
+    for attempt in range(_ATTEMPTS):
+        time.sleep(attempt)
+        try:
+            with http_stream_backoff("GET", url, headers=headers, timeout=timeout, retry_on_exceptions=()) as response:
+                hf_raise_for_status(response)
+                if response.status_code != 206:
+                    return None
+                if len(content := response.read()) == length:
+                    return content
+        except httpx.TransportError:  # the client does not retry a body that breaks off
+            if attempt == _ATTEMPTS - 1:
+                raise
+    raise ConnectionError(f"got {len(content)} of {length} bytes")
