@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 from pglearn_datasets import __version__
 from pglearn_datasets.errors import PGLearnError, warn
+from pglearn_datasets.formulations import Formulation
 from pglearn_datasets.formulations.columns import Batch
 from pglearn_datasets.metrics import completion, matching, pages
 from pglearn_datasets.metrics.leaderboard import REPORT_VERSION
@@ -54,8 +55,8 @@ def evaluate(
         split = _chosen(given, "split", split) or "test"
         if split == "infeasible":
             raise PGLearnError(f"{given.label}: the infeasible split has no optimum to compare with. Use --split test.")
-        if project and not given.primal:
-            raise PGLearnError(f"{given.label}: holds only duals, so there is nothing to project. Drop --project.")
+        if project:
+            _check_projectable(given, store.formulation(name))
         optional = [f"{name}/meta", *([f"{name}/dual"] if given.dual else [])]
         groups = store.groups([name], ["primal"]) + [group for group in optional if group in store.stored_groups]
         with store.open(split, groups) as table:
@@ -91,6 +92,15 @@ def _check_options(project: object, tolerance: object, workers: object) -> None:
         raise PGLearnError(f"--tolerance is {tolerance!r}. Give a positive number in per unit, such as 1e-4.")
     if workers is not None and not is_count(workers, 1):
         raise PGLearnError(f"--workers is {workers!r}. Give 1 or more.")
+
+
+def _check_projectable(given: Predictions, formulation: Formulation) -> None:
+    from pglearn_datasets.solvers.projection import can_project
+
+    if not given.primal:
+        raise PGLearnError(f"{given.label}: holds only duals, so there is nothing to project. Drop --project.")
+    if not can_project(formulation):
+        raise PGLearnError(f"{given.label}: {formulation.kind} is a plug-in, and has no projection. Drop --project.")
 
 
 def _opened(predictions: object, formulation: str | None) -> contextlib.AbstractContextManager[Predictions]:
@@ -131,6 +141,7 @@ def _scored(pairing: Pairing, scorer: Scorer, workers: int | None) -> Iterator[t
             if number == 0:
                 pairing.refuse_unusable(pairs)
                 matching.check_units(pairing.predictions.label, pairing.case, pairs.x, pairs.optimum)
+                matching.check_price_units(pairing.predictions.label, pairing.case, pairs.y, pairs.optimal_dual)
             running.append((pairs, pool.submit(scorer, pairs)))
             if len(running) > threads:
                 pairs, future = running.popleft()

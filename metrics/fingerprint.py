@@ -15,8 +15,7 @@ class Fingerprint:
     """Covers the grid, the model, each instance's seed and inputs, and the labels' first variable, the dispatch."""
 
     def __init__(self, formulation: Formulation, case: Case, name: str) -> None:
-        fields = dataclasses.fields(formulation) if dataclasses.is_dataclass(formulation) else ()
-        options: dict[str, object] = {field.name: getattr(formulation, field.name) for field in fields}
+        options: dict[str, object] = dataclasses.asdict(formulation) if dataclasses.is_dataclass(formulation) else {}
         options = {key: float(value) if isinstance(value, int) else value for key, value in options.items()}
         self._model = hashlib.sha256(repr((formulation.kind, options, int(case.ref_bus))).encode())
         for key in (key for keys in ARRAYS.values() for key in keys):

@@ -7,16 +7,21 @@ from numba import njit
 
 from pglearn_datasets.metrics.tracing import ONE, Op
 
-_LANES = 64  # instances that go through each operation together
+_LANES = 128  # instances that go through each operation together
 _INPUT, _ADD, _MULTIPLY, _MAXIMUM, _KEEP, _SQRT, _COS, _SIN, _TALLY = map(int, Op)
 # Taylor's series in x², highest power first. Unlike the C library's they vectorise, and for |x| ≤ 1 they are as exact.
 _COS_SERIES, _SIN_SERIES = (tuple((-1) ** k / math.factorial(2 * k + odd) for k in range(9, -1, -1)) for odd in (0, 1))
 
 
+def as_matrix(array: np.ndarray, kind: type) -> np.ndarray:
+    """Always of one numba type for each `kind`, which a read-only array would not be."""
+    return np.require(array.reshape(len(array), -1), kind, ["C", "W", "A"])
+
+
 def squared_distance(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Σ (x − y)² by instance, in float64."""
     kind = np.float32 if x.dtype == y.dtype == np.float32 else np.float64
-    return _squared_distance(*(np.ascontiguousarray(array.reshape(len(array), -1), kind) for array in (x, y)))
+    return _squared_distance(*(as_matrix(array, kind) for array in (x, y)))
 
 
 @njit(cache=True, nogil=True, fastmath={"reassoc"})
@@ -57,64 +62,81 @@ def assign_slots(code: np.ndarray, nodes: int) -> int:
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def replay(
-    code: np.ndarray, factors: np.ndarray, slots: int, rows: np.ndarray, sizes: np.ndarray, tolerance: float
+    code: np.ndarray, factors: np.ndarray, slots: int, arrays: tuple, sizes: np.ndarray, tolerance: float
 ) -> np.ndarray:
     """A (groups, 4, instances) array of the mean, max, total and proportion violated."""
-    result = np.empty((len(sizes), 4, len(rows)))
-    memory, sums = np.empty((slots, _LANES)), np.empty((len(sizes), 3, _LANES))
-    memory[ONE] = 1.0
-    for start in range(0, len(rows), _LANES):
-        tile = rows[start : start + _LANES]
-        lanes = len(tile)
+    count, width = len(arrays[0]), 0
+    for array in arrays:
+        width += array.shape[1]
+    result, tile = np.empty((len(sizes), 4, count)), np.zeros((_LANES, width), arrays[0].dtype)
+    memory, sums = np.ones(slots * _LANES), np.empty((len(sizes), 3, _LANES))
+    for start in range(0, count, _LANES):
+        filled, first = min(_LANES, count - start), 0
+        for array in arrays:
+            for i in range(filled):
+                source, target = array[start + i], tile[i, first:]
+                for j in range(len(source)):
+                    target[j] = source[j]
+            first += array.shape[1]
         sums[:] = 0.0
-        for row in range(len(code)):
-            op, to, a, b, c = code[row, 0], code[row, 1], code[row, 2], code[row, 3], code[row, 4]
-            by_a, by_b, by_c = factors[row, 0], factors[row, 1], factors[row, 2]
-            if op == _ADD:
-                for i in range(lanes):
-                    memory[to, i] = by_a * memory[a, i] + by_b * memory[b, i]
-            elif op == _TALLY:
-                for i in range(lanes):
-                    value = by_a * memory[a, i]
-                    below, above = by_b * memory[b, i] - value, value - by_c * memory[c, i]
-                    excess = (0.0 if below < 0 else below) + (0.0 if above < 0 else above)
-                    sums[to, 0, i] = max(sums[to, 0, i], excess)
-                    sums[to, 1, i] += excess
-                    sums[to, 2, i] += 1.0 if excess > tolerance else 0.0
-            elif op == _INPUT:
-                for i in range(lanes):
-                    memory[to, i] = tile[i, a]
-            elif op == _MULTIPLY:
-                for i in range(lanes):
-                    memory[to, i] = (by_a * memory[a, i]) * (by_b * memory[b, i])
-            elif op == _MAXIMUM:
-                for i in range(lanes):
-                    value, least = by_a * memory[a, i], by_b * memory[b, i]
-                    memory[to, i] = least if value < least else value
-            elif op == _KEEP:
-                for i in range(lanes):
-                    value = by_b * memory[b, i]
-                    memory[to, i] = value if by_a * memory[a, i] != 0 else 0.0
-            elif op == _SQRT:
-                for i in range(lanes):
-                    memory[to, i] = math.sqrt(by_a * memory[a, i])
-            else:
-                series, wide = _COS_SERIES if op == _COS else _SIN_SERIES, 0
-                for i in range(lanes):
-                    angle, value = by_a * memory[a, i], 0.0
-                    for k in range(len(series)):
-                        value = value * (angle * angle) + series[k]
-                    memory[to, i] = value if op == _COS else value * angle
-                    wide += abs(angle) > 1
-                for i in range(lanes if wide else 0):
-                    angle = by_a * memory[a, i]
-                    if abs(angle) > 1:
-                        memory[to, i] = math.cos(angle) if op == _COS else math.sin(angle)
+        _run(code, factors, tile, memory, sums.reshape(-1), tolerance)
         for group in range(len(sizes)):
-            for i in range(lanes):
-                worst, total, count = sums[group, 0, i], sums[group, 1, i], sums[group, 2, i]
+            for i in range(filled):
+                worst, total, violated = sums[group, 0, i], sums[group, 1, i], sums[group, 2, i]
                 result[group, 0, start + i] = total / sizes[group]
                 result[group, 1, start + i] = total if np.isnan(total) else worst
                 result[group, 2, start + i] = total
-                result[group, 3, start + i] = count / sizes[group]
+                result[group, 3, start + i] = violated / sizes[group]
     return result
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _run(
+    code: np.ndarray, factors: np.ndarray, tile: np.ndarray, memory: np.ndarray, sums: np.ndarray, tolerance: float
+) -> None:
+    """One tile. Flat arrays spare each short loop most of its address arithmetic."""
+    for row in range(len(code)):
+        op, to = code[row, 0], code[row, 1] * _LANES
+        a, b, c = code[row, 2] * _LANES, code[row, 3] * _LANES, code[row, 4] * _LANES
+        by_a, by_b, by_c = factors[row, 0], factors[row, 1], factors[row, 2]
+        if op == _ADD:
+            for i in range(_LANES):
+                memory[to + i] = by_a * memory[a + i] + by_b * memory[b + i]
+        elif op == _TALLY:
+            for i in range(_LANES):
+                value, at = by_a * memory[a + i], 3 * to + i
+                below, above = by_b * memory[b + i] - value, value - by_c * memory[c + i]
+                excess = (0.0 if below < 0 else below) + (0.0 if above < 0 else above)
+                sums[at] = max(sums[at], excess)
+                sums[at + _LANES] += excess
+                sums[at + 2 * _LANES] += 1.0 if excess > tolerance else 0.0
+        elif op == _INPUT:
+            column = code[row, 2]
+            for i in range(_LANES):
+                memory[to + i] = tile[i, column]
+        elif op == _MULTIPLY:
+            for i in range(_LANES):
+                memory[to + i] = (by_a * memory[a + i]) * (by_b * memory[b + i])
+        elif op == _MAXIMUM:
+            for i in range(_LANES):
+                value, least = by_a * memory[a + i], by_b * memory[b + i]
+                memory[to + i] = least if value < least else value
+        elif op == _KEEP:
+            for i in range(_LANES):
+                value = by_b * memory[b + i]
+                memory[to + i] = value if by_a * memory[a + i] != 0 else 0.0
+        elif op == _SQRT:
+            for i in range(_LANES):
+                memory[to + i] = math.sqrt(by_a * memory[a + i])
+        else:
+            series, wide = _COS_SERIES if op == _COS else _SIN_SERIES, 0
+            for i in range(_LANES):
+                angle, value = by_a * memory[a + i], 0.0
+                for k in range(len(series)):
+                    value = value * (angle * angle) + series[k]
+                memory[to + i] = value if op == _COS else value * angle
+                wide += abs(angle) > 1
+            for i in range(_LANES if wide else 0):
+                angle = by_a * memory[a + i]
+                if abs(angle) > 1:
+                    memory[to + i] = math.cos(angle) if op == _COS else math.sin(angle)

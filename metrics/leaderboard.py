@@ -59,7 +59,7 @@ def read_entry(path: str | os.PathLike[str]) -> Entry:
     entry: Entry = {"model": _text(path, report, "model") or Path(path).stem, "report": str(path)}
     entry |= {"device": _text(path, report, "timing.device")} | {key: _text(path, report, key) for key in _TEXTS}
     figures = {key: _figure(path, report, place) for key, place in ({key: key for key in _REQUIRED} | _FIGURES).items()}
-    whole = entry | figures
+    whole: Entry = entry | figures
     if missing := [key for key in (*_TEXTS, *_REQUIRED) if not whole[key]]:
         raise PGLearnError(f"{path}: has no value for '{missing[0]}'. {_REMEDY}")
     return whole | {key: int(whole[key]) for key in ("samples", "projected") if whole[key] is not None}

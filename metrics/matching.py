@@ -66,11 +66,16 @@ def check_shapes(label: str, arrays: Mapping[str, tuple[Rows, Key]], case: Case)
         if len(found) != 1 + len(shape):
             remedy = "Reshape it."
         raise PGLearnError(f"{message}: a row per instance{f' and a column per {key.axis}' if shape else ''}. {remedy}")
-    counts = {name: int(array.shape[0]) for name, (array, _) in arrays.items()}
+    return count_rows(label, {name: array for name, (array, _) in arrays.items()})
+
+
+def count_rows(label: str, arrays: Mapping[str, Rows]) -> int:
+    counts = {name: int(array.shape[0]) for name, array in arrays.items()}
     first, rows = next(iter(counts.items()))
+    remedy = "Give one row per instance; is an array transposed?"
     for name, count in counts.items():
         if count != rows:
-            raise PGLearnError(f"{label}: '{name}' has {count} rows, but '{first}' has {rows}. Give one per instance.")
+            raise PGLearnError(f"{label}: '{name}' has {count} rows, but '{first}' has {rows}. {remedy}")
     return rows
 
 
@@ -132,6 +137,15 @@ def check_units(label: str, case: Case, x: Batch, optimum: Batch) -> None:
                 raise PGLearnError(f"{label}: '{name}' is in {remedy}.")
         if given.shape == given.shape[::-1] and np.linalg.norm(given.T - label_values) < error / 4:
             raise PGLearnError(f"{label}: '{name}' is transposed. Put the instances on the first axis.")
+
+
+def check_price_units(label: str, case: Case, y: Batch, optimal: Batch) -> None:
+    for name in (name for name in ("kcl_p", "power_balance") if name in y and name in optimal and case.base_mva > 4):
+        prices = optimal[name].astype(float)
+        if np.linalg.norm(y[name].astype(float) * case.base_mva - prices) < 0.25 * np.linalg.norm(prices):
+            raise PGLearnError(
+                f"{label}: 'dual/{name}' is per MWh instead of per unit. Multiply it by {case.base_mva:g}."
+            )
 
 
 def _other_splits(store: Store) -> tuple[str, ...]:

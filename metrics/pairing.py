@@ -16,7 +16,7 @@ from pglearn_datasets.storage.keys import Spelling
 from pglearn_datasets.storage.predictions import Predictions
 
 LARGEST = 1e15  # squares of squares of anything smaller stay finite
-_CHUNK_BYTES = 2**22
+_CHUNK_BYTES = 2**23
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,7 @@ class Pairing:
         arrays = {key: (array, accepted_keys(formulation)[key]) for key, array in predictions.primal.items()}
         for key, sides in self.duals.items():
             arrays |= {f"dual/{side}": (predictions.dual[side], formulation.dual[key]) for side in sides}
-        extras = {"seed": predictions.seed, "inference_time": predictions.inference_time}
-        arrays |= {key: (array, SCALAR) for key, array in extras.items() if array is not None}
+        arrays |= {key: (array, SCALAR) for key, array in predictions.per_instance.items()}
         self.rows = matching.check_shapes(predictions.label, arrays, case)
         self._source_rows = matching.align(predictions, self.rows, store, split, table, partial)
 

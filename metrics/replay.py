@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -12,6 +11,9 @@ from pglearn_datasets.formulations.constraints import Between, Equal
 from pglearn_datasets.grid import Case
 from pglearn_datasets.metrics import kernels
 from pglearn_datasets.metrics.tracing import ONE, Op, Trace
+
+_STRETCH = 8
+_TUPLE_LENGTH = 16  # numba compiles anew for each length, so tuples are padded to this one
 
 
 @dataclass(frozen=True)
@@ -29,13 +31,12 @@ class Replay:
         """For each group: the mean, max, total and proportion violated, by instance."""
         arrays = [*(inputs[name] for name in self.inputs), *(x[name] for name in self.variables)]
         kind = np.float32 if np.result_type(*arrays, np.float32) == np.float32 else np.float64
-        rows = np.empty((len(arrays[0]), sum(array[0].size for array in arrays)), kind)
-        np.concatenate([array.reshape(len(rows), -1) for array in arrays], axis=1, out=rows)
+        columns = tuple(kernels.as_matrix(array, kind) for array in arrays)
+        columns += (np.empty((len(columns[0]), 0), kind),) * (-len(columns) % _TUPLE_LENGTH)
         sizes = np.array(list(self.sizes.values()), float).clip(min=1)
-        return kernels.replay(self.code, self.factors, self.slots, rows, sizes, tolerance)
+        return kernels.replay(self.code, self.factors, self.slots, columns, sizes, tolerance)
 
 
-@lru_cache(maxsize=4)
 def replay_of(formulation: Formulation, case: Case, inputs: Collection[str]) -> Replay | None:
     """For batches with these inputs. None if the formulation does more than elementwise arithmetic and sums by bus."""
     trace, sizes = Trace(), {}
@@ -48,18 +49,24 @@ def replay_of(formulation: Formulation, case: Case, inputs: Collection[str]) -> 
             else:
                 operands = group.value if type(group) is Equal else group.violation(), 0.0, 0.0
             sizes[name] = trace.record(Op.TALLY, *operands).nodes.size
-    except (TypeError, AttributeError, ValueError, IndexError):
+    except Exception:  # NumPy then runs it, and raises whatever is a real fault
         return None
     code, factors = _scheduled(trace, list(sizes.values()))
     return Replay(list(inputs), list(x), sizes, code, factors, kernels.assign_slots(code, trace.size))
 
 
 def _scheduled(trace: Trace, sizes: list[int]) -> tuple[np.ndarray, np.ndarray]:
-    """Each node comes just before the first tally that needs it, so that it is still in the cache when it is used."""
+    """Each node comes just before the first tally that needs it, so that it is still in the cache when it is used.
+
+    The groups take turns, a few constraints each, since those of one branch share most of their terms.
+    """
     ops = np.concatenate([np.full(operands.shape[1], op) for op, operands, _ in trace.steps])
     operands, factors = (np.concatenate([step[part] for step in trace.steps], axis=1) for part in (1, 2))
     nodes, tallies = np.arange(trace.size), ops == Op.TALLY
-    needed_by = np.where(tallies, nodes, trace.size)
+    stretches = -(-max(sizes) // _STRETCH)
+    turns = np.concatenate([np.arange(size) * stretches // max(size, 1) for size in sizes])
+    needed_by = np.full(trace.size, trace.size)
+    needed_by[tallies] = turns.argsort(kind="stable").argsort()
     end = trace.size
     for _, used, _ in reversed(trace.steps):
         for operand in used:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.metrics.matching import count_rows
 from pglearn_datasets.storage import Source
 from pglearn_datasets.storage.predictions import TEXTS, Predictions, gather, write_predictions
 
@@ -35,7 +36,7 @@ def save_predictions(
     row, or the result of `measure`. `throughput` is in instances per second.
     """
     path = Path(path).expanduser()
-    if not isinstance(predictions, Mapping) or not isinstance(dual or {}, Mapping):
+    if not isinstance(predictions, Mapping) or not isinstance(dual, Mapping | None):
         raise PGLearnError(f'{path}: predictions and duals must map names to arrays, as in {{"pg": pg}}.')
     duals = {name if "/" in name else f"dual/{name}": array for name, array in (dual or {}).items()}
     given = {
@@ -55,6 +56,8 @@ def save_predictions(
     found = in_memory(str(path), entries, formulation)
     if formulation not in (None, found.about.get("formulation")):
         raise PGLearnError(f"{path}: the arrays are named for {found.about['formulation']}, not for {formulation}.")
+    arrays = found.primal | {f"dual/{name}": array for name, array in found.dual.items()}
+    count_rows(found.label, arrays | found.per_instance)
     write_predictions(path, found)
     return path
 

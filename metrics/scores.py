@@ -1,6 +1,7 @@
 """Every per-instance figure of a report, for one chunk of instances."""
 
 from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from pglearn_datasets.formulations.arrays import Arrays
 from pglearn_datasets.formulations.columns import Batch, concatenate
 from pglearn_datasets.metrics.completion import complete
 from pglearn_datasets.metrics.pairing import LARGEST, Pairing, Pairs
+
+if TYPE_CHECKING:
+    from pglearn_datasets.metrics.replay import Replay
 
 AGGREGATES = ("mean", "max", "total", "proportion")
 _BLOCK_VALUES = 2**15  # per array, so that the temporaries of a formula stay in the cache
@@ -21,6 +25,7 @@ class Scorer:
         self._pairing, self.tolerance = pairing, tolerance
         self._formulation, self._case = pairing.formulation, pairing.case
         self._compiled = pairing.rows >= COMPILED_FROM[0] and pairing.rows * pairing.case.E >= COMPILED_FROM[1]
+        self._replays: dict[tuple[str, ...], Replay | None] = {}
 
     def __call__(self, pairs: Pairs) -> Batch:
         whole = self._compiled and set(pairs.x) == set(self._formulation.primal) and not pairs.y
@@ -31,12 +36,7 @@ class Scorer:
         return parts[0] if len(parts) == 1 else concatenate(parts)
 
     def violations(self, inputs: Arrays, x: Arrays) -> Batch:
-        replay = None
-        if self._compiled:
-            from pglearn_datasets.metrics.replay import replay_of
-
-            replay = replay_of(self._formulation, self._case, tuple(_Widened(inputs)))
-        if replay:
+        if self._compiled and (replay := self._replay(tuple(_Widened(inputs)))):
             tallies = dict(zip(replay.sizes, replay.tallies(inputs, x, self.tolerance), strict=True))
         else:
             groups = self._formulation.violations(self._case, widened(inputs), widened(x))
@@ -49,6 +49,13 @@ class Scorer:
         }
         return scores | {"max_violation": worst, "feasible": worst <= self.tolerance}
 
+    def _replay(self, inputs: tuple[str, ...]) -> "Replay | None":
+        from pglearn_datasets.metrics.replay import replay_of
+
+        if inputs not in self._replays:
+            self._replays[inputs] = replay_of(self._formulation, self._case, inputs)
+        return self._replays[inputs]
+
     def _block(self, pairs: Pairs) -> Batch:
         inputs = _Widened(pairs.inputs)
         best = self._formulation.objective(self._case, inputs, _Widened(pairs.optimum))
@@ -60,7 +67,7 @@ class Scorer:
 
             self._pairing.refuse_unusable(pairs, primal=False)
             duals = widened(pairs.y), widened(pairs.optimal_dual)
-            scores |= dual_scores(self._formulation, self._case, dict(inputs), *duals, scores)
+            scores |= dual_scores(self._formulation, self._case, widened(pairs.inputs), *duals, scores)
         if len(unlabelled := pairs.facts["seed"][~np.isfinite(best + scores.get("distance_to_optimal", 0))]):
             raise PGLearnError(f"{self._pairing.table.label}: seed {unlabelled[0]} has no label. Run pglearn verify.")
         return scores
@@ -69,7 +76,7 @@ class Scorer:
         x, diverged = pairs.x, np.zeros(len(pairs), bool)
         if set(x) != set(self._formulation.primal):
             self._pairing.refuse_unusable(pairs)
-            x, diverged = complete(self._formulation, self._case, dict(inputs), widened(x))
+            x, diverged = complete(self._formulation, self._case, widened(pairs.inputs), widened(x))
         squares = {name: self._squared_distance(x[name], pairs.optimum[name]) for name in self._formulation.primal}
         distance = np.sqrt(sum(squares.values()))
         if not distance.max() < LARGEST / 2:  # an unusable value shows here, which saves a pass over the predictions
@@ -97,7 +104,7 @@ class Scorer:
 
 def widened(arrays: Arrays) -> Batch:
     """In float64, less statuses with nothing out. Instances lie side by side, so picking a bus copies one run."""
-    return dict(_Widened(arrays))
+    return {name: np.asarray(arrays[name], _wide_type(name), order="F") for name in _Widened(arrays)}
 
 
 def relative(difference: np.ndarray, reference: np.ndarray) -> np.ndarray:
@@ -106,13 +113,13 @@ def relative(difference: np.ndarray, reference: np.ndarray) -> np.ndarray:
 
 
 class _Widened(Mapping[str, np.ndarray]):
-    """`widened`, converting only what is looked up: an objective reads few of the variables."""
+    """In float64, converting only what is looked up: an objective reads few of the variables."""
 
     def __init__(self, arrays: Arrays) -> None:
         self._arrays = {name: array for name, array in arrays.items() if not (name.endswith("_status") and array.all())}
 
     def __getitem__(self, name: str) -> np.ndarray:
-        self._arrays[name] = np.asarray(self._arrays[name], bool if name.endswith("_status") else float, order="F")
+        self._arrays[name] = np.asarray(self._arrays[name], _wide_type(name))
         return np.asarray(self._arrays[name])
 
     def __iter__(self) -> Iterator[str]:
@@ -120,6 +127,10 @@ class _Widened(Mapping[str, np.ndarray]):
 
     def __len__(self) -> int:
         return len(self._arrays)
+
+
+def _wide_type(name: str) -> type:
+    return bool if name.endswith("_status") else float
 
 
 def _tally(violations: np.ndarray, tolerance: float) -> np.ndarray:

@@ -114,7 +114,7 @@ class Traced:
     def index_add(self, axis: int, index: np.ndarray, values: "Traced") -> "Traced":
         """Along the last axis. Each round adds one more term to every sum that has one left."""
         nodes, factor, left = self.nodes.copy(), self.factor.copy(), np.arange(len(index))
-        started = factor.any(tuple(range(factor.ndim - 1)))
+        started = np.array(factor.reshape(-1, factor.shape[-1]).any(0))
         while len(left):
             places, first = np.unique(index[left], return_index=True)
             more = started[places]

@@ -22,6 +22,11 @@ _SOLVERS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
+def can_project(formulation: Formulation) -> bool:
+    """A plug-in's solver minimises only its own cost."""
+    return formulation.kind in _SOLVERS
+
+
 def project(
     formulation: Formulation, case: Case, inputs: Arrays, x: Arrays, start: Arrays | None = None, precise: bool = True
 ) -> Outcome:
@@ -29,7 +34,7 @@ def project(
 
     Without `precise`, the solver keeps its usual tolerances, which it reaches more often.
     """
-    solver, attributes = _SOLVERS.get(formulation.kind, (None, {}))
+    solver, attributes = _SOLVERS[formulation.kind]
     spec = ModelSpec(formulation.kind, formulation, solver, attributes if precise else {})
     # Scaled so that a wild prediction does not swamp the constraints.
     weight = 1 / max(1.0, *(float(np.abs(values).max(initial=0)) / 100 for values in x.values()))

@@ -21,6 +21,7 @@ FORMAT_VERSION = 1
 TEXTS = ("dataset", "dataset_relative", "formulation", "split", "model", "device")
 NUMBERS = ("format_version", "training_time", "throughput", "inference_time", "inference_std", "inference_max")
 _LONGEST_TEXT = 4096
+_SKIPPED = ("case", "input", "meta")
 
 Rows = Any  # has `shape` and `dtype`, and gives a NumPy array when sliced
 
@@ -35,6 +36,11 @@ class Predictions:
     seed: Rows | None = None
     inference_time: Rows | None = None
     about: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def per_instance(self) -> dict[str, Rows]:
+        arrays = {"seed": self.seed, "inference_time": self.inference_time}
+        return {name: array for name, array in arrays.items() if array is not None}
 
     def read(self, name: str, array: Rows, rows: slice | np.ndarray) -> np.ndarray:
         """Some rows of one of the arrays, in the order given. No row may be asked for twice."""
@@ -71,7 +77,7 @@ def gather(label: str, entries: Mapping[str, Any], formulation: str | None = Non
         found.about["formulation"] = owner
     for name, path in paths.items():
         part = path[-2] if len(path) > 1 else "primal"
-        if name in ("seed", *TEXTS, *NUMBERS) or part in ("input", "meta") or (len(path) == 3 and path[0] != owner):
+        if name in ("seed", *TEXTS, *NUMBERS) or part in _SKIPPED or (len(path) == 3 and path[0] != owner):
             continue
         if part not in ("primal", "dual") or len(path) > 3:
             raise PGLearnError(f"{label}: '{name}' is not a prediction. Use names such as pg, primal/pg or dual/kcl_p.")
@@ -123,9 +129,7 @@ def write_predictions(path: Path, predictions: Predictions) -> None:
         for part in ("primal", "dual"):
             for name, array in getattr(predictions, part).items():
                 file[f"{part}/{name}"] = array
-        for name in ("seed", "inference_time"):
-            if getattr(predictions, name) is not None:
-                file[name] = getattr(predictions, name)
+        file.update(predictions.per_instance)
 
 
 def _hdf5_entries(file: h5py.File, label: str) -> dict[str, Any]:
