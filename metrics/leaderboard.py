@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pglearn_datasets.errors import PGLearnError
-from pglearn_datasets.text import read_text
+from pglearn_datasets.text import decode_text, read_bytes
 
 REPORT_VERSION = 1
 RULE = (
@@ -47,7 +47,7 @@ def rank(paths: Iterable[str | os.PathLike[str]]) -> list[dict[str, Any]]:
 def read_entry(path: str | os.PathLike[str]) -> Entry:
     """What a leaderboard needs of a report."""
     try:
-        report = json.loads(read_text(path, _LIMIT), parse_int=float, object_pairs_hook=lambda p: _unique(path, p))
+        report = json.loads(_unicode(path), parse_int=float, object_pairs_hook=lambda p: _unique(path, p))
     except json.JSONDecodeError as error:
         raise PGLearnError(f"{path}: is not JSON at line {error.lineno} ({error.msg}). {_REMEDY}") from None
     except RecursionError:
@@ -95,6 +95,18 @@ def _unfit(entry: Entry) -> str | None:
     if any(entry[key] is None for key in ("feasible_share", "max_violation", "optimality_gap")):
         return "no primal scores"
     return None
+
+
+def _unicode(path: str | os.PathLike[str]) -> str:
+    """UTF-16 comes from PowerShell's `>`. A legacy code page is refused, since guessing it would garble a name."""
+    data = read_bytes(path, _LIMIT)
+    try:
+        if b"\0" not in data:
+            data.decode()
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise PGLearnError(f"{path}: line {line} is not UTF-8. Save the file as UTF-8.") from None
+    return decode_text(data, path)
 
 
 def _unique(path: object, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
