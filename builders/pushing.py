@@ -3,8 +3,9 @@
 import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
-from huggingface_hub import CommitOperationAdd, CommitOperationDelete, HfApi
+from huggingface_hub import CommitOperation, CommitOperationAdd, CommitOperationDelete, HfApi
 
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.progress import progress_bar
@@ -43,7 +44,7 @@ def push(
     prefix = f"{target.case}/" if target.case else ""
     local = {prefix + name: store.tree.fetch(name) for name in _publishable(store)}
     api = HfApi(token=token)
-    place = {"repo_id": target.repo, "repo_type": "dataset", "revision": target.revision}
+    place: dict[str, Any] = {"repo_id": target.repo, "repo_type": "dataset", "revision": target.revision}
     with requesting(repo):
         _prepare(api, target, private)
         parent = latest_commit(target.repo, target.revision, token)
@@ -65,7 +66,7 @@ def push(
             with requesting(f"{repo}: {path}"):
                 api.preupload_lfs_files(additions=additions[-1:], free_memory=False, **place)
             advance(1)
-    operations = [*additions, *(CommitOperationDelete(path, is_folder=False) for path in stale)]
+    operations: list[CommitOperation] = [*additions, *(CommitOperationDelete(path, is_folder=False) for path in stale)]
     with requesting(repo):
         # With the parent named, the Hub refuses the commit if someone else has pushed meanwhile.
         commit = api.create_commit(operations=operations, commit_message="Add dataset", parent_commit=parent, **place)

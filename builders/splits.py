@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Mapping
+from typing import TypeAlias
 
 from datasets import Dataset, NamedSplit, ReadInstruction, Split, concatenate_datasets
 
 from pglearn_datasets.errors import PGLearnError, unknown
 from pglearn_datasets.storage import Store
 
-Expression = str | NamedSplit | ReadInstruction
+Expression: TypeAlias = str | NamedSplit | ReadInstruction
 
 
 def spelled_out(expression: Expression, store: Store) -> str:

@@ -39,7 +39,7 @@ def empty_array(field: pa.Field, label: str) -> np.ndarray:
 def to_numpy(column: pa.Array, label: str) -> np.ndarray:
     """The shape comes from the lists as they are stored, because a declared `Array2D` shape may disagree with them."""
     values, shape = column.storage if isinstance(column, pa.ExtensionArray) else column, [len(column)]
-    while _is_list(values.type) and not values.null_count:
+    while is_list(values.type) and not values.null_count:
         if pa.types.is_fixed_size_list(values.type):
             shape.append(values.type.list_size)
         elif len(values):
@@ -60,5 +60,5 @@ def to_numpy(column: pa.Array, label: str) -> np.ndarray:
     return values.to_numpy(zero_copy_only=False).reshape(shape)
 
 
-def _is_list(kind: pa.DataType) -> bool:
+def is_list(kind: pa.DataType) -> bool:
     return pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind)

@@ -104,11 +104,11 @@ def _case(data: Mapping[str, Any], ours: Mapping[str, Any]) -> Case:
 def dump_header(header: Header, layout: str) -> str:
     """Strict JSON: NaN is null, and an absent limit is 1e999, which parsers read as infinity."""
     case = header.case
-    data = {"case": case.case, "N": case.N, "E": case.E, "L": case.L, "G": case.G}
+    data: dict[str, Any] = {"case": case.case, "N": case.N, "E": case.E, "L": case.L, "G": case.G}
     data |= {"ref_bus": case.ref_bus + 1, "base_mva": case.base_mva, "A": _coo(case.A), "Ag": _coo(case.Ag)}
     data |= {name: [[part + 1 for part in parts] for parts in getattr(case, name)] for name in _AT_BUSES}
     data |= {name: getattr(case, name) + 1 if name in BUS_INDICES else getattr(case, name) for name in _ARRAY_NAMES}
-    ours = {"format_version": FORMAT_VERSION, "network": case.network, "extras": dict(case.extras)}
+    ours: dict[str, Any] = {"format_version": FORMAT_VERSION, "network": case.network, "extras": dict(case.extras)}
     solutions: dict[str, dict[str, Any]] = {}
     for name in dict.fromkeys(column.split("/")[0] for column in header.reference):
         for part in PARTS:

@@ -19,6 +19,11 @@ from pglearn_datasets.storage.tree import Tree
 from pglearn_datasets.storage.unpack import COMPRESSIONS, hdf5_arrays, open_hdf5
 
 CONFIG_KEY = "meta/config"
+_DEPTH = 5  # deeper than any column, so that a copy can report what it leaves behind
+
+
+def _is_column(key: str, array: h5py.Dataset) -> bool:
+    return array.ndim > 0 and key != CONFIG_KEY and key.removeprefix("data/").count("/") < 2
 
 
 @dataclass(frozen=True)
@@ -106,8 +111,8 @@ class HDF5Store(Store):
                     for piece in pieces:
                         self.tree.discard(piece)
                     raise
-                found = hdf5_arrays(file, label)
-                arrays = {key: array for key, array in found.items() if array.ndim and key != CONFIG_KEY}
+                found = hdf5_arrays(file, label, _DEPTH)
+                arrays = {key: array for key, array in found.items() if _is_column(key, array)}
                 rewritten = {"format_version", *([CONFIG_KEY] if self.header.config else [])}
                 skipped += [f"{label}: '{key}'" for key in [*found, *file.attrs] if key not in {*arrays, *rewritten}]
                 name, _, part = group.rpartition("/")

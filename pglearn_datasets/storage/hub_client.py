@@ -1,6 +1,7 @@
 """Requests to the Hub, through `huggingface_hub` and its settings, and what their failures mean."""
 
 import contextlib
+import errno
 import hashlib
 import itertools
 import os
@@ -81,7 +82,7 @@ def requesting(label: str) -> Iterator[None]:
                 f"{label}: access is refused ({status}). Get a token that allows it; {_LOG_IN}."
             ) from None
         reason = " ".join(str(cause).split())[:300].rstrip(".") or type(cause).__name__
-        if isinstance(cause, OSError) and cause.filename:
+        if isinstance(cause, OSError) and (cause.filename or cause.errno == errno.ENOSPC):
             raise PGLearnError(f"{label}: cannot be cached ({reason}). Fix that, or set HF_HOME.") from None
         raise UnreachableError(
             f"{label}: could not be transferred ({reason}). Check the connection and try again."

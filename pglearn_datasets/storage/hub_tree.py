@@ -7,6 +7,7 @@ import shutil
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import huggingface_hub as hub
 from huggingface_hub import constants
@@ -93,7 +94,7 @@ class HubTree(Tree):
             return cached
         label = f"{self.label}/{name}"
         with requesting(label):
-            options = {"repo_type": "dataset", "revision": self.commit, "cache_dir": self._hub_cache}
+            options: dict[str, Any] = {"repo_type": "dataset", "revision": self.commit, "cache_dir": self._hub_cache}
             path = Path(hub.hf_hub_download(self.id.repo, self._path(name), token=self.token, **options))
         # The client checks only the length that the same answer states.
         if not self.entries[name].matches(path):

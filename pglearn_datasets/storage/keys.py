@@ -57,7 +57,7 @@ class Spelling:
         return sources | {key.removeprefix("data/"): (key,) for key in sorted(left)}
 
     def encode(self, arrays: Mapping[str, np.ndarray]) -> Batch:
-        stored = {}
+        stored: Batch = {}
         for name, array in arrays.items():
             key, names = self.key(name), self.stored_names(name)
             if array.dtype == bool and self.part == "input" and name.endswith("_status"):

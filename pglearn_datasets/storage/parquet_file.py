@@ -6,9 +6,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.storage.arrow import is_list
 from pglearn_datasets.storage.tree import Tree
 
 FOOTER_LIMIT = 2**27
@@ -103,9 +105,11 @@ def _first_byte(chunk: pq.ColumnChunkMetaData) -> int:
 
 
 def _text_bytes(array: pa.Array) -> int:
-    if not pa.types.is_dictionary(array.type) or not len(array.dictionary):
+    while is_list(array.type):
+        array = array.flatten()
+    if not pa.types.is_dictionary(array.type) or array.type.value_type not in (pa.string(), pa.large_string()):
         return 0
-    return len(array) * max(len(text.as_buffer()) for text in array.dictionary)
+    return pc.sum(pc.binary_length(array.dictionary).take(array.indices)).as_py() or 0
 
 
 class _Window(io.RawIOBase):

@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 from huggingface_hub import constants
 
+from pglearn_datasets import generate
 from pglearn_datasets.builders import convert
 
 from .loopback import Hub
@@ -56,6 +57,12 @@ def hub(caches, monkeypatch):
 @pytest.fixture(scope="session")
 def small_parquet(small, tmp_path_factory):
     return convert(small, tmp_path_factory.mktemp("parquet") / "14_ieee", "parquet", progress=False)
+
+
+@pytest.fixture(scope="session")
+def three(tmp_path_factory):
+    """Three samples in one formulation, none of them infeasible."""
+    return generate("14_ieee", 3, tmp_path_factory.mktemp("three"), formulations="DCOPF", workers=1, progress=False)
 
 
 def _hub_parquet(published, folder, transposed):

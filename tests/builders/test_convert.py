@@ -88,8 +88,8 @@ def test_side_files_come_back(small, tmp_path):
 def test_what_no_layout_can_hold_is_reported(small, tmp_path):
     copy = shutil.copytree(small, tmp_path / "copy")
     with h5py.File(copy / "test/ACOPF/meta.h5", "r+") as file:
-        file["host"], file.attrs["date"] = "node7", "today"
-    with pytest.warns(PGLearnWarning, match=r"Not copied.*meta.h5: 'host' and 1 more"):
+        file["host"], file["x/y/z"], file.attrs["date"] = "node7", file["solve_time"][:], "today"
+    with pytest.warns(PGLearnWarning, match=r"Not copied.*meta.h5: 'host' and 2 more"):
         convert(copy, tmp_path / "out", "parquet", progress=False)
 
 

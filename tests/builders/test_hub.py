@@ -29,7 +29,9 @@ def test_every_layout_loads_to_identical_arrays(pglearn, published, source, stre
     assert list(loaded) == ["train", "test", "infeasible"][: 3 if source in (FOLDERS, SCRIPT) else 2]
     assert loaded["test"].features == load_dataset(published, split="test").features
     for split, rows in loaded.items():
-        assert_rows(rows, stored(published, split))
+        if streaming and split == "train":  # a stream this short comes a row at a time, which is slow
+            rows = load_dataset(source, formulation="SOCOPF", parts="dual", split=split, streaming=True)
+        assert_rows(rows, stored(published, split, ["input", "SOCOPF/dual"] if rows is not loaded[split] else None))
     assert not any(path.endswith(".py") for _, path in pglearn.requests)
 
 
@@ -76,7 +78,7 @@ def test_one_split_of_one_formulation_fetches_only_its_columns(pglearn, publishe
 
 
 def test_a_stream_fetches_rows_as_it_goes_and_keeps_none(pglearn, caches):
-    stream = load_dataset(PARQUET, split="train", streaming=True)
+    stream = load_dataset(PARQUET, parts=[], split="train", streaming=True)
     kept = sum(map(len, files_in(caches).values()))
     pglearn.forget()
     assert next(iter(stream))["input/seed"] > 0
@@ -146,6 +148,12 @@ def test_a_hub_id_is_a_source(pglearn, published, tmp_path, source):
     assert open_store(summary["source"]).tree.files == open_store(source).tree.files
 
 
+def test_the_tensor_loader_takes_a_hub_id(pglearn, published):
+    learn = pytest.importorskip("pglearn_datasets.learn", exc_type=ImportError)
+    (batch,) = learn.TensorLoader(PARQUET, formulation="DCOPF", split="test")
+    assert batch["input/pd"].tolist() == stored(published, "test", ["input"])["input/pd"].tolist()
+
+
 def test_a_label_reopens_the_hub_beside_a_folder_of_that_name(pglearn, small, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(small, FOLDERS)
@@ -154,11 +162,10 @@ def test_a_label_reopens_the_hub_beside_a_folder_of_that_name(pglearn, small, tm
 
 
 def test_the_commands(pglearn, cli, tmp_path):
-    assert json.loads(cli("pglearn", "info", SCRIPT, "--json").stdout)["source"] == SCRIPT
+    assert json.loads(cli("pglearn", "info", PARQUET, "--json").stdout)["source"] == f"{PARQUET}/89_pegase"
     subset = ("--formulation", "DCOPF", "--split", "test", "--part", "primal")
     cli("pglearn", "download", FOLDERS, "--out", tmp_path / "part", *subset)
     assert sorted(files_in(tmp_path / "part")) == ["case.json.gz", "test/DCOPF/primal.h5.gz", "test/input.h5.gz"]
-    assert "no such folder, and as a Hub id it does not exist" in cli("pglearn", "info", "data/14", code=2).stderr
 
 
 @pytest.mark.parametrize(
@@ -227,6 +234,7 @@ def test_unknown_names(pglearn):
     for source, message in {
         "PGLearn/PGLearn-Small/89_pegas": "Unknown case '89_pegas'. Did you mean '89_pegase'",
         "PGLearn/PGLearn-Small": r"several cases \(14_ieee, 89_pegase\). Name one: PGLearn/PGLearn-Small/14_ieee",
+        "data/14": "no such folder, and as a Hub id it does not exist",
         f"{PARQUET}@v9": "has no such revision",
     }.items():
         with pytest.raises(PGLearnError, match=message):

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from datasets.distributed import split_dataset_by_node
 
-from pglearn_datasets import PGLearnError, generate, load_case, load_dataset
+from pglearn_datasets import PGLearnError, load_case, load_dataset
 from pglearn_datasets.builders import convert
 from pglearn_datasets.storage import Store, open_store
 
@@ -111,13 +111,12 @@ def test_an_edit_in_place_is_seen(small, tmp_path):
 
 
 @pytest.mark.parametrize("streaming", [False, True])
-def test_an_empty_split_is_left_out_unless_asked_for(tmp_path, streaming):
-    folder = generate("14_ieee", 3, tmp_path / "three", formulations="DCOPF", workers=1, progress=False)
-    loaded = load_dataset(folder, streaming=streaming)
+def test_an_empty_split_is_left_out_unless_asked_for(three, streaming):
+    loaded = load_dataset(three, streaming=streaming)
     assert {split: len(list(rows)) for split, rows in loaded.items()} == {"train": 2, "test": 1}
-    empty = load_dataset(folder, split="infeasible", streaming=streaming)
+    empty = load_dataset(three, split="infeasible", streaming=streaming)
     assert (list(empty), empty.features) == ([], loaded["train"].features)
-    assert len(list(load_dataset(folder, split="all", streaming=streaming))) == 3
+    assert len(list(load_dataset(three, split="all", streaming=streaming))) == 3
 
 
 def test_a_folder_of_cases(small, small_parquet, tmp_path):

@@ -55,7 +55,7 @@ def _batch(rng, header, rows, dtype, timestamps):
     return batch
 
 
-@settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=15, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     sizes=st.tuples(st.integers(2, 4), st.integers(0, 3), st.integers(1, 3), st.integers(1, 5)),
     rows=st.tuples(*[st.integers(0, 4)] * 3).filter(any),

@@ -7,12 +7,14 @@ import sys
 import pyarrow as pa
 import pytest
 
-from pglearn_datasets import PGLearnError, PGLearnWarning, generate, load_dataset
+from pglearn_datasets import PGLearnError, PGLearnWarning, load_dataset
 from pglearn_datasets.builders import convert, download, push
 from pglearn_datasets.storage import open_store
 
 from .loopback import TOKEN
 from .reading import assert_equal, assert_rows, assert_same_dataset, files_in, stored
+
+pytestmark = pytest.mark.filterwarnings("ignore:Use 'content=:DeprecationWarning")  # inside the Hub's client
 
 PARQUET = "PGLearn/PGLearn-Small-89_pegase"
 PLAIN_DATASETS = """
@@ -38,8 +40,7 @@ def _pushed(hub, repo, revision="main"):
     return {path: content for path, content in hub.repos[repo].files(revision).items() if path != ".gitattributes"}
 
 
-def test_generate_convert_push_and_plain_datasets_gives_every_value(logged_in, small, small_n1, cli, tmp_path):
-    three = generate("14_ieee", 3, tmp_path / "three", formulations="DCOPF", workers=1, progress=False)
+def test_generate_convert_push_and_plain_datasets_gives_every_value(logged_in, small, small_n1, three, cli, tmp_path):
     cli("pglearn", "convert", small, "--out", tmp_path / "small", "--layout", "parquet")
     cli("pglearn", "push", tmp_path / "small", "me/small")
     for name, source in (("three", three), ("n1", small_n1)):
@@ -59,22 +60,22 @@ def test_generate_convert_push_and_plain_datasets_gives_every_value(logged_in, s
     assert_same_dataset("me/three", three)
 
 
-def test_a_push_that_broke_off_resumes(logged_in, small):
-    logged_in.upload_quota = 10
+def test_a_push_that_broke_off_resumes(logged_in, three):
+    logged_in.upload_quota = 5
     with pytest.raises(PGLearnError, match=r"could not be transferred .*try again"):
-        push(small, "me/data", progress=False)
+        push(three, "me/data", progress=False)
     assert not _pushed(logged_in, "me/data")  # readers never see half a dataset
     logged_in.upload_quota = None
-    commit = push(small, "me/data", progress=False)
-    assert _pushed(logged_in, "me/data") == files_in(small)
-    assert len(logged_in.uploads) == len(set(logged_in.uploads)) > 10
+    commit = push(three, "me/data", progress=False)
+    assert _pushed(logged_in, "me/data") == files_in(three)
+    assert len(logged_in.uploads) == len(set(logged_in.uploads)) > 5
     logged_in.forget()
-    assert push(small, "me/data", progress=False) == commit
+    assert push(three, "me/data", progress=False) == commit
     assert not any("preupload" in path or "commit" in path for _, path in logged_in.requests)
 
 
-def test_a_push_replaces_other_data_only_when_told_to(logged_in, small, small_parquet):
-    push(small, "me/data", progress=False)
+def test_a_push_replaces_other_data_only_when_told_to(logged_in, three, small_parquet):
+    push(three, "me/data", progress=False)
     repo = logged_in.repos["me/data"]
     commit = repo.commit("main", repo.files() | {"notes.txt": b"mine"})
     with pytest.raises(PGLearnError, match=r"already holds other data .*--replace"):
@@ -84,15 +85,15 @@ def test_a_push_replaces_other_data_only_when_told_to(logged_in, small, small_pa
     assert _pushed(logged_in, "me/data") == files_in(small_parquet) | {"notes.txt": b"mine"}
 
 
-def test_pushing_cases_to_a_branch(logged_in, small, small_n1):
-    push(small, "me/cases/14_ieee@draft", private=True, progress=False)
-    push(small_n1, "me/cases/14_ieee-nminus1@draft", progress=False)
+def test_pushing_cases_to_a_branch(logged_in, three, small_parquet):
+    push(three, "me/cases/14_ieee@draft", private=True, progress=False)
+    push(small_parquet, "me/cases/14_ieee-nminus1@draft", progress=False)
     assert logged_in.repos["me/cases"].private
     assert not _pushed(logged_in, "me/cases")
     rows = load_dataset("me/cases", "14_ieee-nminus1", revision="draft", parts=[], split="test")
-    assert_rows(rows, stored(small_n1, "test", ["input"]))
+    assert_rows(rows, stored(small_parquet, "test", ["input"]))
     with pytest.raises(PGLearnError, match="has a folder per case"):
-        push(small, "me/cases@draft", progress=False)
+        push(three, "me/cases@draft", progress=False)
 
 
 def test_refused_pushes_upload_nothing(hub, small, tmp_path):
@@ -117,14 +118,14 @@ def test_no_push_in_offline_mode(small):
         push(small, "me/data")
 
 
-def test_hidden_files_and_links_out_of_the_folder_stay_at_home(logged_in, small, tmp_path):
-    copy = shutil.copytree(small, tmp_path / "copy")
+def test_hidden_files_and_links_out_of_the_folder_stay_at_home(logged_in, three, tmp_path):
+    copy = shutil.copytree(three, tmp_path / "copy")
     (tmp_path / "diary.txt").write_text("private")
     (copy / "notes.txt").symlink_to(tmp_path / "diary.txt")
     (copy / ".env").write_text("private")
     with pytest.warns(PGLearnWarning, match="linked from outside the folder, such as 'notes.txt'"):
         push(copy, "me/data", progress=False)
-    assert _pushed(logged_in, "me/data") == files_in(small)
+    assert _pushed(logged_in, "me/data") == files_in(three)
     with pytest.warns(PGLearnWarning, match="linked from outside"):
         assert not (convert(copy, tmp_path / "out", "paper", progress=False) / "notes.txt").exists()
 
