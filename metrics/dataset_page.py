@@ -70,8 +70,9 @@ def _changing(shares: np.ndarray) -> str:
 
 
 def _quantiles(parts: Mapping[str, tuple[Histogram, float]]) -> TextTable:
+    """To the four digits that a histogram keeps."""
     rows = [
-        (name, *(number(scale * (part.quantile(share) or 0)) for share in _QUANTILES.values()))
+        (name, *(number(float(f"{scale * (part.quantile(share) or 0):.4g}")) for share in _QUANTILES.values()))
         for name, (part, scale) in parts.items()
         if part.total
     ]

@@ -4,13 +4,13 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import resources
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pglearn_datasets import __version__
 from pglearn_datasets.errors import PGLearnError, require_extra
 from pglearn_datasets.metrics.tables import TextTable
 from pglearn_datasets.storage.files import replacing
+from pglearn_datasets.storage.predictions import expanded
 
 if TYPE_CHECKING:
     from pglearn_datasets.metrics.plots import Plot
@@ -37,10 +37,10 @@ class Page:
 def check_target(target: Target, inputs: Iterable[Target] = ()) -> None:
     """Refuse, before any work is done, a page that cannot be made or would replace anything but another page."""
     require_extra("plot", "matplotlib", "jinja2")
-    path = Path(target).expanduser()
+    path = expanded(target)
     if path.is_dir():
         raise PGLearnError(f"{target}: is a folder. Give --html the name of a file, such as report.html.")
-    sources = [source for source in (Path(given).expanduser() for given in inputs) if source.exists()]
+    sources = [source for source in map(expanded, inputs) if source.exists()]
     if path.exists() and (path.suffix.lower() not in (".html", ".htm") or any(map(path.samefile, sources))):
         raise PGLearnError(f"{target}: is not an HTML page, and is not overwritten. Give --html another name.")
 
@@ -51,5 +51,5 @@ def write_page(target: Target, page: Page) -> None:
     template = resources.files("pglearn_datasets.metrics").joinpath("templates/page.html").read_text("utf-8")
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     text = environment.from_string(template).render(page=page, version=__version__)
-    with replacing(Path(target).expanduser()) as partial:
+    with replacing(expanded(target)) as partial:
         partial.write_text(text, "utf-8", "backslashreplace")

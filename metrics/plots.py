@@ -56,7 +56,7 @@ def gap_against_violation(spread: Batch, tolerance: float) -> Plot:
     with _styled():
         axes = _axes("worst violation (per unit)", "signed gap")
         violation = spread["max_violation"].clip(min=tolerance * 1e-6)
-        axes.semilogx(violation, spread["signed_gap"], "o", color=_BLUE, **_dots(len(violation)))
+        axes.semilogx(violation, spread["signed_gap"], "o", color=_GREY, **_dots(len(violation)))
         axes.axvline(tolerance, color=_GREY, ls="--", lw=1, label="tolerance")
         axes.yaxis.set_major_formatter(_as_percent)
         return _finished("Signed gap against worst violation", axes)
@@ -87,7 +87,7 @@ def violated_share(report: Report) -> Plot:
         axes.barh(list(groups), shares["mean"], 0.6, color=_BLUE, label="mean")
         worst = [share or np.nan for share in shares["max"]]
         axes.plot(worst, list(groups), "D", color=_ORANGE, ms=4, label="worst", clip_on=False)
-        axes.set_xlim(0, 1)
+        axes.set_xlim(0, min(1, 1.1 * max(shares["max"])) or 1)
         axes.xaxis.set_major_formatter(PercentFormatter(1))
         return _finished("Share of each group that is violated", axes)
 

@@ -36,5 +36,5 @@ def report_page(report: Report, spread: Batch) -> Page:
         figures["Speed-up"] = f"{number(report['timing']['speedup'])}×"
     lines = describe(report)
     if len(demand) < report["samples"]:
-        lines.append(f"Scatter plots show {len(demand):,} evenly spread instances; all other figures cover every one.")
+        lines.append(f"Scatter plots show {len(demand):,} of the instances, evenly spread.")
     return Page(report["model"] or "Scores", lines, figures, sections)

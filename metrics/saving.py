@@ -10,7 +10,7 @@ import numpy as np
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.metrics.matching import count_rows
 from pglearn_datasets.storage import Source
-from pglearn_datasets.storage.predictions import TEXTS, Predictions, gather, write_predictions
+from pglearn_datasets.storage.predictions import TEXTS, Predictions, expanded, gather, write_predictions
 
 
 def save_predictions(
@@ -35,7 +35,7 @@ def save_predictions(
     seconds, summed over the CPU cores or GPUs used. `inference_time` is in seconds per instance: one number, one per
     row, or the result of `measure`. `throughput` is in instances per second.
     """
-    path = Path(path).expanduser()
+    path = expanded(path)
     if not isinstance(predictions, Mapping) or not isinstance(dual, Mapping | None):
         raise PGLearnError(f'{path}: predictions and duals must map names to arrays, as in {{"pg": pg}}.')
     duals = {name if "/" in name else f"dual/{name}": array for name, array in (dual or {}).items()}

@@ -18,6 +18,7 @@ AGGREGATES = ("mean", "max", "total", "proportion")
 _BLOCK_VALUES = 2**15  # per array, so that the temporaries of a formula stay in the cache
 # With fewer instances, or fewer branches in all, NumPy is done before the kernels are loaded and the model is traced.
 COMPILED_FROM = 2000, 2_000_000
+REPLAY_FROM = 48  # instances in a block: a large grid's are fewer, and would leave most of the replay's lanes empty
 
 
 class Scorer:
@@ -28,15 +29,15 @@ class Scorer:
         self._replays: dict[tuple[str, ...], Replay | None] = {}
 
     def __call__(self, pairs: Pairs) -> Batch:
-        whole = self._compiled and set(pairs.x) == set(self._formulation.primal) and not pairs.y
-        blocks = 1 if whole else -(-len(pairs) // max(16, _BLOCK_VALUES // max(self._case.E, 1)))
+        only_replay = set(pairs.x) == set(self._formulation.primal) and not pairs.y and self._replay(pairs.inputs)
+        blocks = 1 if only_replay else -(-len(pairs) // max(16, _BLOCK_VALUES // max(self._case.E, 1)))
         size = -(-len(pairs) // blocks)
         with np.errstate(all="ignore"):
             parts = [self._block(pairs.take(slice(at, at + size))) for at in range(0, len(pairs), size)]
         return parts[0] if len(parts) == 1 else concatenate(parts)
 
     def violations(self, inputs: Arrays, x: Arrays) -> Batch:
-        if self._compiled and (replay := self._replay(tuple(_Widened(inputs)))):
+        if replay := self._replay(inputs):
             tallies = dict(zip(replay.sizes, replay.tallies(inputs, x, self.tolerance), strict=True))
         else:
             groups = self._formulation.violations(self._case, widened(inputs), widened(x))
@@ -49,12 +50,14 @@ class Scorer:
         }
         return scores | {"max_violation": worst, "feasible": worst <= self.tolerance}
 
-    def _replay(self, inputs: tuple[str, ...]) -> "Replay | None":
+    def _replay(self, inputs: Arrays) -> "Replay | None":
+        if not self._compiled or len(inputs["pd"]) < REPLAY_FROM:
+            return None
         from pglearn_datasets.metrics.replay import replay_of
 
-        if inputs not in self._replays:
-            self._replays[inputs] = replay_of(self._formulation, self._case, inputs)
-        return self._replays[inputs]
+        if (names := tuple(_Widened(inputs))) not in self._replays:
+            self._replays[names] = replay_of(self._formulation, self._case, names)
+        return self._replays[names]
 
     def _block(self, pairs: Pairs) -> Batch:
         inputs = _Widened(pairs.inputs)

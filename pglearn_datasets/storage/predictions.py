@@ -92,7 +92,7 @@ def gather(label: str, entries: Mapping[str, Any], formulation: str | None = Non
 @contextlib.contextmanager
 def open_predictions(source: str | os.PathLike[str], formulation: str | None = None) -> Iterator[Predictions]:
     """Open an HDF5 file, which may be compressed, or an `.npz` file."""
-    path, label = Path(source).expanduser(), str(source)
+    path, label = expanded(source), str(source)
     if not path.is_file():
         problem = "is a folder" if path.is_dir() else "there is no such file"
         raise PGLearnError(f"{label}: {problem}. Give an .h5 or .npz file of predictions.")
@@ -120,7 +120,7 @@ def write_predictions(path: Path, predictions: Predictions) -> None:
         if path.exists() and any(folder.name in SPLITS and _is_dataset(folder.parent) for folder in place.parents):
             raise PGLearnError(f"{path}: is a file of a dataset, and is not overwritten. Give another name.")
     about: dict[str, Any] = predictions.about | {"format_version": FORMAT_VERSION}
-    if "dataset" in about and (folder := Path(about["dataset"]).expanduser()).is_dir():
+    if "dataset" in about and (folder := expanded(about["dataset"])).is_dir():
         about["dataset"] = str(folder.resolve())
         with contextlib.suppress(ValueError):  # on another drive
             about["dataset_relative"] = Path(os.path.relpath(folder.resolve(), path.parent.resolve())).as_posix()
@@ -130,6 +130,10 @@ def write_predictions(path: Path, predictions: Predictions) -> None:
             for name, array in getattr(predictions, part).items():
                 file[f"{part}/{name}"] = array
         file.update(predictions.per_instance)
+
+
+def expanded(path: str | os.PathLike[str]) -> Path:
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (`Path.expanduser` raises on an unknown user)
 
 
 def _hdf5_entries(file: h5py.File, label: str) -> dict[str, Any]:
@@ -175,5 +179,5 @@ def _place_in_dataset(path: Path) -> dict[str, str]:
 def _located(about: Mapping[str, Any], path: Path) -> str:
     """The dataset where it was, or else where it lies if it has moved together with the predictions."""
     given = str(about["dataset"])
-    places = (os.path.expanduser(given), path.parent / about.get("dataset_relative", given))  # noqa: PTH111
+    places = (expanded(given), path.parent / about.get("dataset_relative", given))
     return next((str(place) for place in places if os.path.isdir(place)), given)  # noqa: PTH112

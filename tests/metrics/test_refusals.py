@@ -18,6 +18,7 @@ def ac(small, labels):
 def test_unusable_values(small, ac, monkeypatch, compiled_from, value, keys, bad):
     monkeypatch.setattr(pairing, "_CHUNK_BYTES", 4000)  # the value is not in the first chunk
     monkeypatch.setattr(scores, "COMPILED_FROM", compiled_from)
+    monkeypatch.setattr(scores, "REPLAY_FROM", 0)
     given = {key: ac.x[key] for key in keys.split()} | ({bad: ac.y["kcl_p"]} if "/" in bad else {})
     given[bad][9, 2] = value
     with pytest.raises(PGLearnError, match=rf"'{bad}' is .* in row 9 \(seed {ac.seed[9]}\), column 2"):

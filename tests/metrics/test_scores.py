@@ -58,9 +58,20 @@ def test_the_compiled_path_agrees_with_numpy(model, labels, noisy, monkeypatch, 
     given = {key: array.astype(dtype) for key, array in noisy(data.x, size).items()}
     plain = evaluate(given, dataset, formulation=name, split="train")
     monkeypatch.setattr(scores, "COMPILED_FROM", (0, 0))
+    monkeypatch.setattr(scores, "REPLAY_FROM", 0)
     compiled = evaluate(given, dataset, formulation=name, split="train")
     assert flat(compiled) == pytest.approx(flat(plain), rel=1e-10, abs=1e-12)
     assert (replay_of(data.formulation, data.case, tuple(data.formulation.inputs)) is None) == name.startswith("ED")
+
+
+def test_a_replay_covers_several_tiles(published, labels, noisy):
+    data = labels(published, "ACOPF", "train")
+    inputs = {key: np.tile(data.inputs[key], (4, 1)) for key in ("pd", "qd")}
+    x = noisy({key: np.tile(array, (4, 1)) for key, array in data.x.items()}, 0.1)
+    replay = replay_of(data.formulation, data.case, ("pd", "qd"))
+    expected = data.formulation.violations(data.case, scores.widened(inputs), x)
+    for name, tallies in zip(replay.sizes, replay.tallies(inputs, x, 1e-3), strict=True):
+        np.testing.assert_allclose(tallies, scores._tally(expected[name], 1e-3), rtol=1e-10, atol=1e-12)
 
 
 def test_chunks_threads_and_row_order_do_not_matter(small_n1, labels, noisy, monkeypatch):
@@ -116,6 +127,7 @@ class Capped(DCOPF):
 def test_a_formulation_from_elsewhere_is_scored_by_its_schema(two_bus, monkeypatch, compiled_from):
     monkeypatch.setitem(registry._kinds, "DCOPF", Capped)
     monkeypatch.setattr(scores, "COMPILED_FROM", compiled_from)
+    monkeypatch.setattr(scores, "REPLAY_FROM", 0)
     report = evaluate({"pg": [[1, 0.5]] * 3, "va": [[0, -0.1]] * 3}, two_bus, formulation="DCOPF")
     assert report["violations"]["cap"]["max"]["mean"] == report["max_violation"]["mean"] == pytest.approx(0.25)
     assert report["completion"]["derived"] == {"pf": "branch equations"}
