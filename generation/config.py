@@ -7,7 +7,7 @@ from typing import Any
 
 from pglearn_datasets.errors import PGLearnError, unknown
 from pglearn_datasets.formulations import get_formulation
-from pglearn_datasets.formulations.registry import known_kinds
+from pglearn_datasets.formulations.registry import SHORT_NAMES, known_kinds
 from pglearn_datasets.generation.random_stream import MAX_SEED
 from pglearn_datasets.grid import Case, catalogue_entry
 from pglearn_datasets.grid.pglib import pglib_files, short_name
@@ -18,10 +18,6 @@ Table = dict[str, Any]
 DEFAULT_FORMULATIONS = ("ACOPF", "DCOPF", "SOCOPF")
 DEFAULT_RANGE = (0.8, 1.2)
 _RESERVES = {"type": "E2ELR", "l": 1.0, "u": 2.0, "factor": 5.0}
-_SHORT_NAMES: dict[str, Table] = {
-    "ED": {"type": "EconomicDispatch"},
-    "EDSoftThermal": {"type": "EconomicDispatch", "kwargs": {"soft_thermal_limit": True}},
-}
 _TOP_KEYS = (
     *("pglib_case", "case_file", "ref", "name", "export_dir", "floating_point_type", "sampler", "OPF", "slurm"),
     *("network", "first_seed", "method", "split", "time_limit", "save_ptdf"),
@@ -77,7 +73,7 @@ def model_specs(config: Mapping[str, Any]) -> list[ModelSpec]:
 
 def _models(tables: Table, names: Sequence[str] | None) -> Table:
     tables = {name: table for name, table in tables.items() if name != "compute_clique_decomposition"}
-    available = {kind: {"type": kind} for kind in known_kinds()} | _SHORT_NAMES | tables
+    available = {kind: {"type": kind} for kind in known_kinds()} | dict(SHORT_NAMES) | tables
     if names is not None and not names:
         raise PGLearnError("No formulation was given. Name at least one, such as ACOPF.")
     models = {}

@@ -12,7 +12,8 @@ from pglearn_datasets.formulations.columns import Batch, concatenate, solved, ta
 from pglearn_datasets.generation.ledger import Ledger, Settings
 from pglearn_datasets.generation.split import assign_splits
 from pglearn_datasets.progress import progress_bar
-from pglearn_datasets.storage import SPLITS, Store, open_store
+from pglearn_datasets.storage import SPLITS, Store
+from pglearn_datasets.storage.locate import finished_store
 from pglearn_datasets.storage.hdf5_writer import HDF5Writer
 from pglearn_datasets.storage.staging import staged
 from pglearn_datasets.storage.store import BATCH_BYTES
@@ -28,8 +29,9 @@ def merge(folder: str | os.PathLike[str], *, progress: bool = True) -> Path:
         raise PGLearnError(f"{folder}: there is no such folder. Give the --out folder of the shards.")
     with work.locked():
         if not (started := work.read_plan()):
-            open_store(work.dataset)  # merging twice is fine; merging what never was a dataset is not
-            return work.dataset
+            if finished_store(work.dataset):
+                return work.dataset
+            raise PGLearnError(f"{folder}: holds no shards. Give the --out folder of pglearn generate --shard.")
         ledger = Ledger(work, started[0], Settings(**started[1]))
         shards = ledger.settings.shards
         if shards and (late := [f"{i}/{shards}" for i in range(1, shards + 1) if ledger.missing(ledger.shard(i))]):

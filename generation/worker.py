@@ -24,7 +24,8 @@ from pglearn_datasets.solvers.outcome import Labels
 Solved = tuple[Batch, list[str]]  # the columns, and any warnings
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
-_START_LIMIT = 900.0  # the first start on a machine compiles the kernels
+_START_LIMIT = 900.0  # imports are slow on a crowded network disk
+_COMPILE_LIMIT = 180.0  # the first solve on a machine compiles the kernels
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,8 @@ class Job:
     @property
     def patience(self) -> float:
         """Solvers look at their time limit only between iterations, so silence this long is a hang."""
-        return 2 * max(spec.time_limit for spec in self.specs) + 5
+        compiling = _COMPILE_LIMIT if self.method == "fast" else 0
+        return 2 * max(spec.time_limit for spec in self.specs) + 5 + compiling
 
     def start(self, heartbeat: Callable[[], None]) -> Callable[[Batch], Batch]:
         return BatchSolver(self.case, self.specs, self.method, heartbeat).solve

@@ -7,6 +7,7 @@ from pglearn_datasets.errors import PGLearnError, PGLearnWarning
 
 if TYPE_CHECKING:
     from pglearn_datasets.builders import load_dataset
+    from pglearn_datasets.extend import to_pyomo
     from pglearn_datasets.generation import generate
     from pglearn_datasets.grid import Case
     from pglearn_datasets.metrics import evaluate, save_predictions
@@ -22,6 +23,7 @@ __all__ = [
     "load_case",
     "load_dataset",
     "save_predictions",
+    "to_pyomo",
 ]
 
 # Imported on first use, so that `pglearn --help` does not wait for `datasets` or the solvers.
@@ -32,6 +34,7 @@ _HOMES = {
     "load_case": "storage",
     "load_dataset": "builders",
     "save_predictions": "metrics",
+    "to_pyomo": "extend",
 }
 
 

@@ -35,6 +35,9 @@ def read_changes(case: Case, path: Path) -> tuple[np.ndarray, np.ndarray]:
     loads: dict[tuple[bool, float], np.ndarray] = {}
     for row, (_, _, target, number, column, change, value) in enumerate(table.tolist()):
         where = f"{path}, row {row + 1}"
+        scales = target in (C["CT_TLOAD"], C["CT_TAREALOAD"]) and abs(column) in (*_BOTH, *_ACTIVE)
+        if not scales and not (target in (C["CT_TBUS"], C["CT_TAREABUS"]) and column in (C["PD"], C["QD"])):
+            raise PGLearnError(f"{where}: changes something other than demand, which a time series cannot do.")
         if (key := (bool(by_area[row]), number)) not in loads:
             parts = areas if by_area[row] else buses
             loads[key] = np.flatnonzero((parts[case.load_bus] == number) | (number == 0))
@@ -43,19 +46,17 @@ def read_changes(case: Case, path: Path) -> tuple[np.ndarray, np.ndarray]:
         hour, these = demand[hour_of[row]], loads[key]
         if change not in (C["CT_REP"], C["CT_REL"], C["CT_ADD"]) or not np.isfinite(value):
             raise PGLearnError(f"{where}: expected CT_REP, CT_REL or CT_ADD, and then a number.")
-        if target in (C["CT_TLOAD"], C["CT_TAREALOAD"]) and abs(column) in (*_BOTH, *_ACTIVE):
+        if scales:
             total = hour[0, these].sum()
             if not total and change != C["CT_REL"]:
                 raise PGLearnError(f"{where}: these loads add up to 0 MW, so they cannot be scaled to a total.")
             scale = value if change == C["CT_REL"] else _changed(total, change, value / case.base_mva) / total
             hour[: 2 if abs(column) in _BOTH else 1, these] *= scale
-        elif target in (C["CT_TBUS"], C["CT_TAREABUS"]) and column in (C["PD"], C["QD"]):
+        else:
             side = int(column == C["QD"])
             hour[side, these] = _changed(
                 hour[side, these], change, value / (1 if change == C["CT_REL"] else case.base_mva)
             )
-        else:
-            raise PGLearnError(f"{where}: changes something other than demand, which a time series cannot do.")
     return ((hours - 1) * HOUR).astype(np.int64), demand.reshape(len(hours), -1)
 
 

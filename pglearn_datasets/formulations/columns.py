@@ -51,7 +51,7 @@ def prefixed(prefix: str, arrays: Mapping[str, np.ndarray]) -> Batch:
     return {f"{prefix}/{name}": array for name, array in arrays.items()}
 
 
-def take(batch: Mapping[str, np.ndarray], rows: int | slice | np.ndarray) -> Batch:
+def take(batch: Mapping[str, np.ndarray], rows: int | slice | np.ndarray | None) -> Batch:
     return {name: array[rows] for name, array in batch.items()}
 
 

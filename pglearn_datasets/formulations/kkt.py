@@ -48,7 +48,7 @@ def kkt_errors(
         group_sizes = formulation.groups(case, *sizes[:2])
         for name, group in formulation.groups(case, inputs, x).items():
             size = np.asarray(group_sizes[name].violation())
-            tolerance = PRIMAL_TOLERANCE * (1 + size if name in formulation.inexact_rows else 1)
+            tolerance = PRIMAL_TOLERANCE * (10 + size if name in formulation.inexact_rows else 1)
             errors[f"primal/{name}"] = worst(group.violation(), tolerance, size)
             if not isinstance(group, Equal):
                 size = np.abs(y[name]).max(-1, keepdims=True) if formulation.dual[name].width else np.abs(y[name])

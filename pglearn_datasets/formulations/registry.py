@@ -1,6 +1,8 @@
 """The formulations that a config can name."""
 
 from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import entry_points
 from typing import Any
 
 from pglearn_datasets.errors import PGLearnError, unknown
@@ -10,18 +12,40 @@ from pglearn_datasets.formulations.economic_dispatch import EconomicDispatch
 from pglearn_datasets.formulations.schema import Formulation
 from pglearn_datasets.formulations.socopf import SOCOPF
 
-_KINDS: dict[str, type[Formulation]] = {model.kind: model for model in (ACOPF, DCOPF, SOCOPF, EconomicDispatch)}
+BUILT_IN: Mapping[str, type[Formulation]] = {model.kind: model for model in (ACOPF, DCOPF, SOCOPF, EconomicDispatch)}
+# The folder names of PGLearn.jl's example config, as the tables that they stand for.
+SHORT_NAMES: Mapping[str, dict[str, Any]] = {
+    "ED": {"type": "EconomicDispatch"},
+    "EDSoftThermal": {"type": "EconomicDispatch", "kwargs": {"soft_thermal_limit": True}},
+}
+_kinds = dict(BUILT_IN)
+
+
+def add_kind(model: type[Formulation]) -> None:
+    if model.kind in BUILT_IN or model.kind in SHORT_NAMES:
+        raise PGLearnError(f"{model.__name__} needs a `kind` of its own; {model.kind!r} is built in.")
+    _kinds[model.kind] = model
 
 
 def known_kinds() -> list[str]:
-    return list(_KINDS)
+    _import_plugins()
+    return list(_kinds)
 
 
 def get_formulation(kind: str, options: Mapping[str, Any] | None = None) -> Formulation:
-    """The formulation of this `type`, built with a config's `kwargs`."""
+    """The formulation of this `type` or short name, built with a config's `kwargs`."""
+    if kind in SHORT_NAMES:
+        kind, options = SHORT_NAMES[kind]["type"], options or SHORT_NAMES[kind].get("kwargs")
     if kind not in known_kinds():
-        raise unknown("formulation", kind, known_kinds())
+        raise unknown("formulation", kind, [*known_kinds(), *SHORT_NAMES])
     try:
-        return _KINDS[kind](**(options or {}))
+        return _kinds[kind](**(options or {}))
     except TypeError:
-        raise PGLearnError(f"{kind} does not take the kwargs {dict(options or {})}.") from None
+        raise PGLearnError(f"{kind} does not take the kwargs {options}.") from None
+
+
+@cache
+def _import_plugins() -> None:
+    """Only installed packages are imported, never a module that a config or a dataset names."""
+    for plugin in entry_points(group="pglearn_datasets.plugins"):
+        plugin.load()

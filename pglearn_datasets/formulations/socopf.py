@@ -26,8 +26,8 @@ class SOCOPF(Formulation):
         "va_diff": BRANCH,
     }
     bounded = tuple(primal)
-    # Clarabel at 1e-6 leaves up to 1e-3 per unit in these on 1354_pegase.
-    inexact_rows = tuple(f"ohm_{flow}" for flow in network.FLOWS)
+    # Clarabel at 1e-6 leaves 7e-5 per unit in the balances of 300_ieee, and 1e-3 in Ohm's law on 1354_pegase.
+    inexact_rows = tuple(network.POWER_FLOW_ROWS)
 
     def bounds(self, case: Grid, inputs: Arrays) -> Bounds:
         """wr and wi get the range of vm_i·vm_j·cos θ and vm_i·vm_j·sin θ within the voltage and angle limits."""

@@ -2,11 +2,13 @@
 
 import contextlib
 import gzip
+import io
 import json
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
 from types import TracebackType
+from typing import Any
 
 import h5py
 import numpy as np
@@ -22,6 +24,29 @@ from pglearn_datasets.storage.tree import is_plain_path
 HDF5_LAYOUTS = ("paper", "published")
 
 
+class _Shielded(io.FileIO):
+    """Keeps a failed write from HDF5, which after one can neither close the file nor let the process exit cleanly."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        left = memoryview(data).cast("B")
+        size = len(left)
+        try:
+            while left and not self.failure:
+                left = left[super().write(left) :]
+        except OSError as error:
+            self.failure = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return size or 0
+
+
 class HDF5Writer:
     """Fills an empty folder, a batch at a time. Row counts are known first, so arrays are contiguous on disk.
 
@@ -33,6 +58,7 @@ class HDF5Writer:
         self._written = dict.fromkeys(rows, 0)
         self._groups: dict[tuple[str, str], tuple[Spelling, dict[str, h5py.Dataset]]] = {}
         self._files = contextlib.ExitStack()
+        self._disk: list[_Shielded] = []
 
     def __enter__(self) -> "HDF5Writer":
         return self
@@ -46,6 +72,12 @@ class HDF5Writer:
             for key, values in spelling.encode(under(batch, group)).items() if count else ():
                 arrays[key][start : start + count] = values
         self._written[split] += count
+        self._check_disk()
+
+    def _check_disk(self) -> None:
+        for file in self._disk:
+            if file.failure:
+                raise file.failure
 
     def _create(
         self, split: str, group: str, first: Mapping[str, np.ndarray]
@@ -55,7 +87,8 @@ class HDF5Writer:
             raise PGLearnError(f"{group!r} cannot be the name of a file in a dataset.")
         path = self._folder / split / f"{group}.h5"
         path.parent.mkdir(parents=True, exist_ok=True)
-        file = self._files.enter_context(h5py.File(path, "w", locking=False))
+        self._disk.append(self._files.enter_context(_Shielded(path, "w+")))
+        file = self._files.enter_context(h5py.File(self._disk[-1], "w"))
         file.attrs["format_version"] = FORMAT_VERSION
         if group == "input" and self._layout == "paper":
             file[CONFIG_KEY] = json.dumps(self._header.config, default=str)
@@ -67,15 +100,11 @@ class HDF5Writer:
         return spelling, arrays
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        self._files.close()
+        if error is None or isinstance(error, Exception):
+            self._check_disk()  # also the cause of whatever HDF5 made of the missing bytes
         if error is not None:
-            # Closing on a full disk fails again, and would hide the first error.
-            with contextlib.suppress(OSError, RuntimeError):
-                self._files.close()
             return
-        try:
-            self._files.close()
-        except RuntimeError as failure:  # how h5py reports a failed last write
-            raise OSError(str(failure)) from None
         if self._written != dict(self._rows):
             raise RuntimeError(f"wrote {self._written} rows instead of {dict(self._rows)}")
         (self._folder / CASE_FILE).write_text(dump_header(self._header, self._layout), encoding="utf-8")

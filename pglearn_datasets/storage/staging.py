@@ -24,7 +24,7 @@ def require_empty(folder: Path) -> None:
 
 @contextlib.contextmanager
 def staged(folder: Path) -> Iterator[Path]:
-    """Yield an empty folder. If the block finishes, its entries replace those of the same names in `folder`."""
+    """Yield an empty folder. If the block finishes, its files replace those of the same names in `folder`."""
     staging = folder / WORK / "staging"
     with writing(folder):
         shutil.rmtree(staging, ignore_errors=True)
@@ -71,14 +71,14 @@ def finish_staged(folder: Path) -> None:
         return
     with writing(folder):
         # The case file is what makes a folder a dataset, so it goes first and comes back last.
-        entries = sorted(ready.iterdir(), key=lambda path: path.name.startswith(CASE_FILE))
-        for old in folder.glob(f"{CASE_FILE}*") if entries else ():
-            old.unlink()
-        for entry in entries:
-            if (folder / entry.name).is_dir():
-                shutil.rmtree(folder / entry.name)
-            entry.replace(folder / entry.name)
-        ready.rmdir()
+        files = [path.relative_to(ready) for path in ready.rglob("*") if path.is_file()]
+        last = [file for file in files if file.parts[0].startswith(CASE_FILE)]
+        for file in last:
+            (folder / file).unlink(missing_ok=True)
+        for file in sorted(files, key=last.__contains__):
+            (folder / file).parent.mkdir(parents=True, exist_ok=True)
+            (ready / file).replace(folder / file)
+        shutil.rmtree(ready)
         _tidy(folder)
 
 

@@ -64,6 +64,8 @@ class FastSolver:
     ) -> np.ndarray:
         """Record each row that the method solves or proves infeasible, and return the others."""
         left = [rows[:0]]
+        if len(rows):
+            method(take(inputs, rows[:0]))  # so that loading kernels and building the model is in no sample's time
         for start in range(0, len(rows), step):
             self._heartbeat()
             these, began = rows[start : start + step], time.perf_counter()

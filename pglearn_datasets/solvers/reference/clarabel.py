@@ -16,6 +16,12 @@ from pglearn_datasets.solvers.reference.conic_program import ConicProgram
 
 _TOLERANCES = ("tol_gap_abs", "tol_gap_rel", "tol_feas", "tol_infeas_rel", "tol_ktratio")
 _DEFAULTS = {"verbose": False, "max_threads": 1} | dict.fromkeys(_TOLERANCES, 1e-6)
+# Clarabel stalls, or stops short of the KKT check, on a few samples of some grids. One of these then usually works.
+RETRIES = (
+    {"static_regularization_constant": 1e-10},
+    {"max_step_fraction": 0.9},
+    {"static_regularization_constant": 1e-7},
+)
 _TERMINATIONS = {
     "Solved": Termination.OPTIMAL,
     "AlmostSolved": Termination.ALMOST_OPTIMAL,
@@ -59,7 +65,10 @@ def solve(program: ConicProgram, cost: Cost, attributes: Mapping[str, Any], time
     hessian = sparse.csc_array(sparse.diags_array(2 * program.x.join(cost.quadratic)))
     signed = sparse.csc_array(sparse.diags_array(-sign) @ matrix[picked])
     limits = -sign * np.where(sign > 0, lower[picked], upper[picked])
-    settings = configured(attributes, time_limit)
+    # These tolerances are relative. Without cones, 1e-8 is within reach, and is nearer to HiGHS's absolute 1e-6.
+    settings = configured(
+        {**({} if program.cone_sizes else dict.fromkeys(_TOLERANCES[:3], 1e-8)), **attributes}, time_limit
+    )
 
     start = time.perf_counter()
     solution = clarabel.DefaultSolver(hessian, program.x.join(cost.linear), signed, limits, cones, settings).solve()

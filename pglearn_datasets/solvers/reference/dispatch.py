@@ -3,17 +3,21 @@
 import time
 from dataclasses import replace
 
+import numpy as np
+
 from pglearn_datasets.errors import PGLearnError, unknown, warn
-from pglearn_datasets.formulations import EconomicDispatch
+from pglearn_datasets.formulations import EconomicDispatch, Formulation
 from pglearn_datasets.formulations.arrays import Arrays
-from pglearn_datasets.formulations.kkt import reduced_costs
+from pglearn_datasets.formulations.columns import Termination, take
+from pglearn_datasets.formulations.kkt import kkt_errors, reduced_costs
+from pglearn_datasets.formulations.registry import add_kind
 from pglearn_datasets.grid import Case
 from pglearn_datasets.solvers.outcome import Outcome
 from pglearn_datasets.solvers.reference import clarabel, highs, ipopt
 from pglearn_datasets.solvers.reference.ac_program import ACProgram
 from pglearn_datasets.solvers.reference.blocks import Cost
 from pglearn_datasets.solvers.reference.programs import dc_program, dispatch_program, soc_program
-from pglearn_datasets.solvers.spec import ModelSpec
+from pglearn_datasets.solvers.spec import ModelSpec, Solve
 
 _SOLVERS = {
     "ACOPF": ("Ipopt",),
@@ -23,10 +27,20 @@ _SOLVERS = {
 }
 _PROGRAMS = {"SOCOPF": soc_program, "DCOPF": dc_program, "EconomicDispatch": dispatch_program}
 _CONIC = {"HiGHS": highs, "Clarabel": clarabel}
+_FINAL = (Termination.OPTIMAL, Termination.INFEASIBLE, Termination.TIME_LIMIT, Termination.ITERATION_LIMIT)
+_PLUGINS: dict[str, Solve] = {}
+
+
+def register_formulation(formulation: type[Formulation], solve: Solve) -> None:
+    """Make a formulation available under its `kind`. `solve(formulation, case, inputs)` labels one sample."""
+    add_kind(formulation)
+    _PLUGINS[formulation.kind] = solve
 
 
 def checked(spec: ModelSpec) -> ModelSpec:
     """The spec with a solver and attributes that work on this machine. Call it once, before any worker starts."""
+    if spec.formulation.kind in _PLUGINS:
+        return replace(spec, plugin=_PLUGINS[spec.formulation.kind])
     solvers = _SOLVERS[spec.formulation.kind]
     solver = spec.solver or solvers[0]
     if solver not in solvers:
@@ -48,18 +62,42 @@ def checked(spec: ModelSpec) -> ModelSpec:
 
 def solve_reference(spec: ModelSpec, case: Case, inputs: Arrays, cost: Cost | None = None) -> Outcome:
     """Build and solve one instance. `cost` replaces the formulation's own objective."""
-    start = time.perf_counter()
     formulation = spec.formulation
-    own_cost, cost = cost is None, cost or Cost.of(formulation, case, inputs)
-    solver = spec.solver or _SOLVERS[formulation.kind][0]
-    if solver == "Ipopt":
-        outcome = ipopt.solve(ACProgram(formulation, case, inputs, cost), spec.attributes, spec.time_limit)
+    if formulation.kind not in _SOLVERS:
+        if cost or not spec.plugin:
+            raise PGLearnError(f"{formulation.kind} comes from a plug-in, whose solver minimises only its own cost.")
+        return spec.plugin(formulation, case, inputs)
+    start = time.perf_counter()
+    if formulation.linear:
+        outcome = _solve_conic(spec, case, inputs, cost)
     else:
-        program = _PROGRAMS[formulation.kind](formulation, case, inputs)
-        outcome = _CONIC[solver].solve(program, cost, spec.attributes, spec.time_limit)
-    if own_cost and outcome.dual and isinstance(formulation, EconomicDispatch):
-        # Where both rows of `pg` or `pf` bind, what cancels in their signed dual belongs to a bound of r or δf.
-        costs = reduced_costs(formulation, case, inputs, outcome.primal, outcome.dual)
-        outcome.dual = {**outcome.dual, **{name: costs[name] for name in formulation.bounded}}
+        program = ACProgram(formulation, case, inputs, cost or Cost.of(formulation, case, inputs))
+        outcome = ipopt.solve(program, spec.attributes, spec.time_limit)
     outcome.build_time = time.perf_counter() - start - outcome.solve_time - outcome.extract_time
     return outcome
+
+
+def _solve_conic(spec: ModelSpec, case: Case, inputs: Arrays, other_cost: Cost | None) -> Outcome:
+    formulation = spec.formulation
+    program = _PROGRAMS[formulation.kind](formulation, case, inputs)
+    cost = other_cost or Cost.of(formulation, case, inputs)
+    solver, attributes = spec.solver or _SOLVERS[formulation.kind][0], spec.attributes
+    if solver == "HiGHS" and any(np.any(values) for values in cost.quadratic.values()):
+        solver, attributes = "Clarabel", {}  # HiGHS's method for quadratic costs is not made for models of this size
+
+    attempts = []
+    for change in ({}, *clarabel.RETRIES) if solver == "Clarabel" else ({},):
+        outcome = _CONIC[solver].solve(program, cost, {**attributes, **change}, spec.time_limit)
+        if outcome.dual and isinstance(formulation, EconomicDispatch) and not other_cost:
+            # Where both rows of `pg` or `pf` bind, what cancels in their signed dual belongs to a bound of r or δf.
+            costs = reduced_costs(formulation, case, inputs, outcome.primal, outcome.dual)
+            outcome.dual = {**outcome.dual, **{name: costs[name] for name in formulation.bounded}}
+        doubt = 0.0 if outcome.termination_status in _FINAL else np.inf
+        if solver == "Clarabel" and outcome.termination_status == Termination.OPTIMAL and not other_cost:
+            one = (take(arrays, np.newaxis) for arrays in (inputs, outcome.primal, outcome.dual))
+            doubt = float(np.max(list(kkt_errors(formulation, case, *one).values())))
+        attempts.append((doubt, outcome))
+        if doubt <= 1:
+            break
+    best = min(attempts, key=lambda attempt: attempt[0])[1]
+    return replace(best, solve_time=sum(outcome.solve_time for _, outcome in attempts))

@@ -1,4 +1,4 @@
-"""Linear and quadratic programmes, by HiGHS."""
+"""Linear programmes, by HiGHS."""
 
 import time
 from collections.abc import Mapping
@@ -47,13 +47,12 @@ def solve(program: ConicProgram, cost: Cost, attributes: Mapping[str, Any], time
     size, nothing = program.x.size, np.empty(0, np.int32)
     highs.addCols(size, program.x.join(cost.linear), program.x_lower, program.x_upper, 0, nothing, nothing, np.empty(0))
     highs.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
-    curvature = 2 * program.x.join(cost.quadratic)
-    if curvature.any():
-        diagonal = np.arange(size + 1, dtype=np.int32)
-        highs.passHessian(size, size, int(highspy.HessianFormat.kTriangular), diagonal, diagonal[:-1], curvature)
 
     start = time.perf_counter()
-    highs.run()
+    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == _STATUS.kNotset:
+        # HiGHS has one thread pool per process, which other code may have started with another size.
+        highspy.Highs.resetGlobalScheduler(True)
+        highs.run()
     termination = _TERMINATIONS.get(highs.getModelStatus(), Termination.OTHER_ERROR)
     outcome = Outcome("HiGHS", termination, solve_time=time.perf_counter() - start)
     if termination == Termination.OPTIMAL:

@@ -1,0 +1,176 @@
+"""The paper's models in Pyomo, written from the paper and sharing no code with the solvers or the checks."""
+
+import math
+from collections.abc import Mapping
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.formulations import ACOPF, DCOPF, SOCOPF, EconomicDispatch, Formulation, get_formulation
+from pglearn_datasets.grid.case import ARRAYS, Case
+from pglearn_datasets.solvers.batch import default_inputs
+from pglearn_datasets.storage import Source, load_case
+
+
+def to_pyomo(
+    case: Source | Case, formulation: str | Formulation = "ACOPF", sample: Mapping[str, Any] | None = None
+) -> pyo.ConcreteModel:
+    """One instance as a Pyomo model, whose variables and constraints have the dataset's names and 0-based indices.
+
+    `sample` is a row of a dataset, or any of `pd`, `qd`, `gen_status` and `branch_status`; the case gives the rest.
+    """
+    grid = load_case(case)
+    kind = get_formulation(formulation) if isinstance(formulation, str) else formulation
+    d = _data(grid, sample or {})
+    m = pyo.ConcreteModel(name=f"{kind.kind} of {grid.case}")
+    m.buses, m.gens, m.branches = (pyo.Set(initialize=range(count)) for count in (grid.N, grid.G, grid.E))
+    m.pg = _switched(m.gens, d.pgmin, d.pgmax, d.gen_status)
+    m.cost = pyo.Objective(
+        expr=sum(d.c2[g] * m.pg[g] ** 2 + d.c1[g] * m.pg[g] + d.c0[g] for g in m.gens if d.gen_status[g])
+        if any(d.c2)
+        else sum(d.gen_status[g] * (d.c1[g] * m.pg[g] + d.c0[g]) for g in m.gens)
+    )
+    if isinstance(kind, ACOPF):
+        _acopf(m, d)
+    elif isinstance(kind, SOCOPF):
+        _socopf(m, d)
+    elif isinstance(kind, DCOPF):
+        _dcopf(m, d)
+    elif isinstance(kind, EconomicDispatch):
+        _economic_dispatch(m, d, kind)
+    else:
+        raise PGLearnError(f"{kind.kind} extends no built-in formulation, so it has no Pyomo model.")
+    return m
+
+
+def _acopf(m: Any, d: Any) -> None:
+    m.vm = pyo.Var(
+        m.buses, bounds=lambda _, i: (d.vmin[i], d.vmax[i]), initialize=lambda _, i: (d.vmin[i] + d.vmax[i]) / 2
+    )
+    angle = _angles(m, d)
+    product = [m.vm[i] * m.vm[j] for i, j in zip(d.bus_fr, d.bus_to, strict=True)]
+    wr, wi = ([product[e] * turn(angle[e]) for e in m.branches] for turn in (pyo.cos, pyo.sin))
+    _power_flow(m, d, [m.vm[i] ** 2 for i in m.buses], wr, wi)
+
+
+def _socopf(m: Any, d: Any) -> None:
+    on = d.branch_status
+    # The extremes of vm_i·vm_j·cos θ and vm_i·vm_j·sin θ are at the limits, or at θ = 0.
+    corners = [
+        [
+            (size * math.cos(angle), size * math.sin(angle))
+            for size in (d.vmin[i] * d.vmin[j], d.vmax[i] * d.vmax[j])
+            for angle in (low, high, min(max(0, low), high))
+        ]
+        for i, j, low, high in zip(d.bus_fr, d.bus_to, d.dvamin, d.dvamax, strict=True)
+    ]
+    least, most = np.min(corners, axis=1).T.tolist(), np.max(corners, axis=1).T.tolist()
+    m.w = pyo.Var(m.buses, bounds=lambda _, i: (d.vmin[i] ** 2, d.vmax[i] ** 2))
+    m.wr, m.wi = _switched(m.branches, least[0], most[0], on), _switched(m.branches, least[1], most[1], on)
+    _power_flow(m, d, m.w, m.wr, m.wi)
+    m.jabr = _each(m.branches, lambda e: m.wr[e] ** 2 + m.wi[e] ** 2 - m.w[d.bus_fr[e]] * m.w[d.bus_to[e]] <= 0)
+    m.va_diff_lb = _each(m.branches, lambda e: m.wi[e] - math.tan(d.dvamin[e]) * m.wr[e] >= 0, on)
+    m.va_diff_ub = _each(m.branches, lambda e: m.wi[e] - math.tan(d.dvamax[e]) * m.wr[e] <= 0, on)
+
+
+def _dcopf(m: Any, d: Any) -> None:
+    angle = _angles(m, d)
+    m.pf = _switched(m.branches, [-limit for limit in d.smax], d.smax, d.branch_status)
+    m.kcl_p = _each(
+        m.buses,
+        lambda i: (
+            _total(m.pg, d.gens[i]) - _total(m.pf, d.leaving[i]) + _total(m.pf, d.entering[i]) - d.pd[i] - d.gs[i] == 0
+        ),
+    )
+    m.ohm_pf = _each(m.branches, lambda e: -d.branch_status[e] * d.b[e] * angle[e] - m.pf[e] == 0)
+
+
+def _economic_dispatch(m: Any, d: Any, kind: EconomicDispatch) -> None:
+    on, running = d.branch_status, [g for g in m.gens if d.gen_status[g]]
+    incidence = d.case.A.toarray()
+    weighted = -(np.array(on) * d.b)[:, None] * incidence
+    others = [i for i in m.buses if i != d.case.ref_bus]
+    ptdf = np.zeros_like(incidence)
+    ptdf[:, others] = np.linalg.solve((incidence.T @ weighted)[np.ix_(others, others)], weighted[:, others].T).T
+    by_gen, by_demand = ptdf[:, d.gen_bus].tolist(), (ptdf @ d.pd).tolist()
+
+    m.pg.setlb(None)
+    m.pg.setub(None)
+    m.r = _switched(m.gens, d.rmin, d.rmax, d.gen_status)
+    m.pf = pyo.Var(m.branches)
+    m.δf = _switched(m.branches, [0] * len(on), [math.inf if kind.soft_thermal_limit else 0] * len(on), on)
+    m.cost.expr += kind.thermal_penalty * _total(m.δf, m.branches)
+    soft = float(kind.soft_thermal_limit)
+    m.power_balance = pyo.Constraint(expr=_total(m.pg, running) == sum(d.pd))
+    m.reserve_requirement = pyo.Constraint(expr=_total(m.r, running) >= d.reserve_requirement)
+    m.ptdf_flow = _each(m.branches, lambda e: sum(by_gen[e][g] * m.pg[g] for g in running) - m.pf[e] == by_demand[e])
+    m.pg_lb = _each(m.gens, lambda g: m.pg[g] >= (d.pgmin[g] if d.gen_status[g] else 0))
+    m.pg_ub = _each(m.gens, lambda g: m.pg[g] + m.r[g] <= (d.pgmax[g] if d.gen_status[g] else 0))
+    m.pf_lb = _each(m.branches, lambda e: m.pf[e] + soft * m.δf[e] >= -on[e] * d.smax[e])
+    m.pf_ub = _each(m.branches, lambda e: m.pf[e] - soft * m.δf[e] <= on[e] * d.smax[e])
+
+
+def _angles(m: Any, d: Any) -> list[Any]:
+    """Add the bus angles with their constraints, and return each branch's difference."""
+    m.va = pyo.Var(m.buses, initialize=0.0)
+    angle = [m.va[i] - m.va[j] for i, j in zip(d.bus_fr, d.bus_to, strict=True)]
+    m.slack_bus = pyo.Constraint(expr=m.va[d.case.ref_bus] == 0)
+    m.va_diff = _each(m.branches, lambda e: (d.dvamin[e], angle[e], d.dvamax[e]), d.branch_status)
+    return angle
+
+
+def _power_flow(m: Any, d: Any, w: Any, wr: Any, wi: Any) -> None:
+    """Kirchhoff's and Ohm's laws and the ratings, with w = |V|² and wr + j·wi = V_from·conj(V_to)."""
+    on, fr, to = d.branch_status, d.bus_fr, d.bus_to
+    m.qg = _switched(m.gens, d.qgmin, d.qgmax, d.gen_status)
+    m.pf, m.qf, m.pt, m.qt = (_switched(m.branches, [-limit for limit in d.smax], d.smax, on) for _ in range(4))
+
+    def balance(i: int, generation: Any, at_from: Any, at_to: Any) -> Any:
+        return _total(generation, d.gens[i]) - _total(at_from, d.leaving[i]) - _total(at_to, d.entering[i])
+
+    m.kcl_p = _each(m.buses, lambda i: balance(i, m.pg, m.pf, m.pt) - d.gs[i] * w[i] == d.pd[i])
+    m.kcl_q = _each(m.buses, lambda i: balance(i, m.qg, m.qf, m.qt) + d.bs[i] * w[i] == d.qd[i])
+    each = m.branches
+    m.ohm_pf = _each(each, lambda e: on[e] * (d.gff[e] * w[fr[e]] + d.gft[e] * wr[e] + d.bft[e] * wi[e]) - m.pf[e] == 0)
+    m.ohm_qf = _each(each, lambda e: on[e] * (d.gft[e] * wi[e] - d.bff[e] * w[fr[e]] - d.bft[e] * wr[e]) - m.qf[e] == 0)
+    m.ohm_pt = _each(each, lambda e: on[e] * (d.gtt[e] * w[to[e]] + d.gtf[e] * wr[e] - d.btf[e] * wi[e]) - m.pt[e] == 0)
+    m.ohm_qt = _each(
+        each, lambda e: -on[e] * (d.btt[e] * w[to[e]] + d.btf[e] * wr[e] + d.gtf[e] * wi[e]) - m.qt[e] == 0
+    )
+    m.sm_fr = _each(each, lambda e: m.pf[e] ** 2 + m.qf[e] ** 2 <= d.smax[e] ** 2)
+    m.sm_to = _each(each, lambda e: m.pt[e] ** 2 + m.qt[e] ** 2 <= d.smax[e] ** 2)
+
+
+def _each(parts: Any, rule: Any, status: list[int] | None = None) -> pyo.Constraint:
+    """A constraint for each part, or for each that is in service."""
+    return pyo.Constraint(parts, rule=lambda _, k: rule(k) if status is None or status[k] else pyo.Constraint.Skip)
+
+
+def _switched(parts: Any, lower: list[float], upper: list[float], status: list[int]) -> pyo.Var:
+    return pyo.Var(parts, bounds=lambda _, k: (lower[k], upper[k]) if status[k] else (0, 0))
+
+
+def _total(variable: Any, parts: Any) -> Any:
+    return sum(variable[k] for k in parts)
+
+
+def _data(case: Case, sample: Mapping[str, Any]) -> SimpleNamespace:
+    """Plain Python numbers, with demand summed by bus and only the parts in service listed at each bus."""
+    inputs = {}
+    for name, (default,) in default_inputs(case).items():
+        inputs[name] = np.asarray(sample.get(f"input/{name}", sample.get(name, default)), float)
+        if inputs[name].shape != default.shape:
+            raise PGLearnError(
+                f"The sample's {name} has shape {inputs[name].shape}; {case.case} needs {default.shape}."
+            )
+    arrays = {name: getattr(case, name) for names in ARRAYS.values() for name in names} | inputs
+    arrays |= {name: np.bincount(case.load_bus, inputs[name], case.N) for name in ("pd", "qd")}
+    d = SimpleNamespace(case=case, **{name: array.tolist() for name, array in arrays.items()})
+    d.c2 = case.quadratic_cost.tolist()
+    d.gens = [[g for g in gens if d.gen_status[g]] for gens in case.bus_gens]
+    d.leaving = [[e for e in arcs if d.branch_status[e]] for arcs in case.bus_arcs_fr]
+    d.entering = [[e for e in arcs if d.branch_status[e]] for arcs in case.bus_arcs_to]
+    return d

@@ -1,0 +1,43 @@
+"""Reading whole small datasets, for comparisons."""
+
+import numpy as np
+
+from pglearn_datasets.formulations.columns import concatenate, take
+from pglearn_datasets.generation.samplers import Sampler
+from pglearn_datasets.grid import catalogue_entry
+from pglearn_datasets.storage import open_store
+
+
+def read_split(source, split):
+    with open_store(source).open(split) as table:
+        return table.read()
+
+
+def read_all(source):
+    """Every row in the order of the seeds, with its split as a column."""
+    parts = {split: read_split(source, split) for split in open_store(source).splits}
+    rows = concatenate(
+        part | {"split": np.full(len(part["input/seed"]), split, object)} for split, part in parts.items()
+    )
+    return take(rows, np.argsort(rows["input/seed"]))
+
+
+def assert_same_columns(ours, theirs):
+    """Bit for bit, but for the measured times."""
+    assert ours.keys() == theirs.keys()
+    for name in ours:
+        if not name.endswith("_time"):
+            np.testing.assert_array_equal(ours[name], theirs[name], err_msg=name, strict=True)
+
+
+def assert_same_data(ours, theirs):
+    assert_same_columns(read_all(ours), read_all(theirs))
+    assert_same_columns(open_store(ours).header.reference, open_store(theirs).header.reference)
+
+
+def sampled(case, samples, n_minus_1=False, low_high=None):
+    """Inputs at the paper's range."""
+    low, high = low_high or catalogue_entry(case.case).range
+    load = {"noise_type": "ScaledUniform", "l": low, "u": high, "sigma": 0.2}
+    table = {"load": load, "status": {"type": "Nminus1" if n_minus_1 else "Full"}}
+    return Sampler(case, table, with_reserves=True)(range(1, samples + 1))

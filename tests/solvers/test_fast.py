@@ -1,0 +1,102 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from helpers import assert_same_columns, sampled
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pglearn_datasets import load_case
+from pglearn_datasets.formulations import ACOPF, DCOPF, SOCOPF
+from pglearn_datasets.formulations.columns import concatenate, solved, take, under
+from pglearn_datasets.formulations.kkt import kkt_errors, passes, price_scale
+from pglearn_datasets.solvers import BatchSolver, ModelSpec
+from pglearn_datasets.solvers.fast import ladder
+from pglearn_datasets.solvers.fast.block_ldl import factorise, substitute
+from pglearn_datasets.solvers.fast.pattern import analyse
+
+SPECS = [ModelSpec(model.kind, model) for model in (ACOPF(), SOCOPF(), DCOPF())]
+
+
+@pytest.mark.parametrize(("name", "samples"), [("14_ieee", 30), ("30_ieee", 24), ("24_ieee_rts", 10), ("118_ieee", 6)])
+def test_fast_labels_agree_with_the_reference_under_outages(name, samples):
+    case = load_case(name)
+    inputs = sampled(case, samples, n_minus_1=True, low_high=(0.7, 1.05))
+    fast, reference = (BatchSolver(case, SPECS, method).solve(inputs) for method in ("fast", "reference"))
+    for spec in SPECS:
+        ours, theirs = under(fast, f"{spec.name}/meta"), under(reference, f"{spec.name}/meta")
+        good = solved(ours)
+        assert good.tolist() == solved(theirs).tolist()
+        assert set(ours["solver"][good]) == {"fast"}
+        np.testing.assert_allclose(ours["primal_objective_value"], theirs["primal_objective_value"], rtol=1e-5)
+        prices = (labels[f"{spec.name}/dual/kcl_p"] for labels in (fast, reference))
+        np.testing.assert_allclose(*prices, atol=2e-3 * price_scale(case))
+        x, y = (take(under(fast, f"{spec.name}/{part}"), good) for part in ("primal", "dual"))
+        assert passes(kkt_errors(spec.formulation, case, take(inputs, good), x, y)).all()
+
+
+def test_infeasibility_comes_from_a_certificate_or_from_ipopt():
+    case = load_case("57_ieee")
+    labels = BatchSolver(case, SPECS[:2], "fast").solve(sampled(case, 120, n_minus_1=True))
+    ac, soc = under(labels, "ACOPF/meta"), under(labels, "SOCOPF/meta")
+    assert set(zip(ac["solver"], ac["termination_status"], soc["termination_status"], strict=True)) == {
+        ("fast", "LOCALLY_SOLVED", "OPTIMAL"),
+        ("SOC certificate", "INFEASIBLE", "INFEASIBLE"),
+        ("Ipopt", "LOCALLY_INFEASIBLE", "OPTIMAL"),
+    }
+
+
+def test_a_label_that_fails_the_check_goes_to_the_reference_solver(monkeypatch):
+    real = ladder.recover
+
+    def spoiled(*arguments):
+        x, y = real(*arguments)
+        return x | {"pg": x["pg"] + 1e-3}, y
+
+    monkeypatch.setattr(ladder, "recover", spoiled)
+    case = load_case("14_ieee")
+    labels = BatchSolver(case, SPECS[:2], "fast").solve(sampled(case, 2, low_high=(0.8, 0.9)))
+    assert [*labels["ACOPF/meta/solver"], *labels["SOCOPF/meta/solver"]] == ["Ipopt"] * 2 + ["Clarabel"] * 2
+    assert solved(under(labels, "ACOPF/meta")).all()
+
+
+def test_a_config_with_tighter_tolerances_gets_its_own_solver():
+    case, spec = load_case("14_ieee"), ModelSpec("F", SOCOPF(), attributes={"tol_feas": 1e-9})
+    assert BatchSolver(case, [spec], "fast").solve(sampled(case, 1))["F/meta/solver"][0] == "Clarabel"
+
+
+@settings(max_examples=8)
+@given(st.sampled_from(["30_ieee", "24_ieee_rts"]), st.permutations(range(16)), st.integers(1, 15))
+def test_labels_do_not_depend_on_order_or_chunks(name, order, cut):
+    case, order = load_case(name), np.array(order)
+    inputs, solver = sampled(case, 16, n_minus_1=True, low_high=(0.7, 1.1)), BatchSolver(case, SPECS, "fast")
+    pieces = concatenate(solver.solve(take(inputs, rows)) for rows in (order[:cut], order[cut:]))
+    assert_same_columns(pieces, take(BatchSolver(case, SPECS, "fast").solve(inputs), order))
+
+
+def test_infinite_and_coinciding_limits_stay_on_the_fast_path():
+    case = load_case("14_ieee")
+    vmin, qgmax, pgmax = case.vmin.copy(), case.qgmax.copy(), case.pgmax.copy()
+    vmin[0], qgmax[:2], pgmax[0] = case.vmax[0], np.inf, np.inf
+    case = dataclasses.replace(case, vmin=vmin, qgmax=qgmax, qgmin=-qgmax, pgmax=pgmax)
+    labels = BatchSolver(case, SPECS, "fast").solve(sampled(case, 5))
+    for spec in SPECS:
+        assert solved(under(labels, f"{spec.name}/meta")).all()
+        assert set(labels[f"{spec.name}/meta/solver"]) == {"fast"}
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 2**31))
+def test_the_block_factorisation_solves_and_counts_negative_eigenvalues(seed):
+    case, rng = load_case("30_ieee"), np.random.default_rng(seed)
+    pattern = analyse(case)
+    linked = np.kron((abs(case.A.T) @ abs(case.A)).toarray() != 0, np.ones((4, 4)))
+    dense = rng.normal(size=linked.shape) * linked
+    dense += dense.T + np.diag(rng.choice([-9, 9], len(dense)))
+    columns = np.concatenate([np.arange(case.N), np.repeat(pattern.order, np.diff(pattern.start))])
+    blocks = np.ascontiguousarray(dense.reshape(case.N, 4, case.N, 4)[pattern.row, :, columns])
+    right, pivots = rng.normal(size=(case.N, 4)), np.zeros((case.N, 4), np.uint8)
+    assert factorise(pattern, blocks, pivots, True) == (np.linalg.eigvalsh(dense) < 0).sum()
+    x = right.copy()
+    substitute(pattern, blocks, pivots, x)
+    np.testing.assert_allclose(dense @ x.ravel(), right.ravel(), atol=1e-8)
