@@ -63,12 +63,12 @@ class Physics(nn.Module):
         self.is_dispatch = isinstance(formulation, EconomicDispatch)
         self.grid: Any = TensorCase(self.case, with_ptdf=self.is_dispatch)
 
-        derived = ("r", "δf", *network.FLOWS) if hasattr(formulation, "flows") else ()
-        self.independent = tuple(name for name in formulation.primal if name not in derived)
-        """The variables that a model must predict. `complete` derives the rest."""
         self._shapes = {name: key.shape(self.case) for name, key in formulation.primal.items()}
         self._input_shapes = {name: key.shape(self.case) for name, key in formulation.inputs.items()}
         self._optional = (*STATUSES.values(), *(() if "qg" in formulation.primal else ("qd",)))
+        derived = (*self._flow_names(), *(("r", "δf") if self.is_dispatch else ()))
+        self.independent = tuple(name for name in formulation.primal if name not in derived)
+        """The variables that a model must predict. `complete` derives the rest."""
 
     def objective(self, batch: Tensors, x: Tensors) -> Tensor:
         """The cost of each instance."""
@@ -130,6 +130,13 @@ class Physics(nn.Module):
             if column not in batch:
                 raise PGLearnError(f"The batch has no {column!r}. Load it with formulation={self.name!r}.")
         return {name: batch[column] for name, column in columns.items()}
+
+    def _flow_names(self) -> list[str]:
+        """What the formulation's `flows` method returns. A plug-in may have none."""
+        if not hasattr(self.formulation, "flows"):
+            return []
+        inputs, x = ({k: np.ones((1, *s)) for k, s in shapes.items()} for shapes in (self._input_shapes, self._shapes))
+        return list(self.formulation.flows(self.case, inputs, x))
 
     def _check(self, x: Tensors, names: tuple[str, ...]) -> None:
         for name in names:

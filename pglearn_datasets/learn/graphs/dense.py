@@ -16,7 +16,8 @@ def to_dense(case: Case, blocks: Sequence[Block], batch: Any, outputs: Mapping[A
     labelled = {block.store or block.label: block for block in blocks if block.label}
     if not isinstance(outputs, Mapping) or not any(key in outputs for key in labelled):
         raise PGLearnError(f"The outputs must be a mapping with some of the keys {', '.join(map(repr, labelled))}.")
-    count, dense = len(batch.row), {}
+    count = len(batch.row)
+    dense: dict[str, Tensor] = {}
     for key, block in labelled.items():
         if key not in outputs:
             continue

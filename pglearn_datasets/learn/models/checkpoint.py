@@ -1,6 +1,5 @@
 """A trained model in one file, which holds only tensors, numbers and text."""
 
-import dataclasses
 import os
 import pickle
 from pathlib import Path
@@ -8,7 +7,6 @@ from pathlib import Path
 import torch
 
 from pglearn_datasets.errors import PGLearnError
-from pglearn_datasets.formulations import get_formulation
 from pglearn_datasets.learn.models.proxy import Proxy
 from pglearn_datasets.learn.physics import Physics
 from pglearn_datasets.storage import Header
@@ -19,15 +17,12 @@ FORMAT_VERSION = 1
 CHECKPOINT = "model.pt"
 
 
-def save_model(model: Proxy, path: Path) -> None:
-    """The grid goes in too, so that the model loads without its dataset."""
-    physics, formulation = model.physics, model.physics.formulation
+def save_model(model: Proxy, header: Header, path: Path) -> None:
+    """The grid and the formulation's options go in too, so that the model loads without its dataset."""
     content = {
         "format_version": FORMAT_VERSION,
-        "case": dump_header(Header(physics.case), "paper"),
-        "name": physics.name,
-        "kind": formulation.kind,
-        "options": dataclasses.asdict(formulation) if physics.is_dispatch else {},
+        "case": dump_header(Header(header.case, {"OPF": header.config.get("OPF", {})}), "paper"),
+        "formulation": model.physics.name,
         "settings": model.settings,
         "weights": {name: values.cpu() for name, values in model.state_dict().items()},
     }
@@ -46,9 +41,11 @@ def load_model(run: str | os.PathLike[str]) -> Proxy:
         if content["format_version"] > FORMAT_VERSION:
             version = content["format_version"]
             raise PGLearnError(f"{path}: has format version {version}. Upgrade pglearn-datasets to read it.")
-        case = parse_header(content["case"], str(path))[0].case
-        physics = Physics(case, get_formulation(content["kind"], content["options"]))
-        physics.name = content["name"]
+        header, name = parse_header(content["case"], str(path))[0], content["formulation"]
+        if (formulation := header.formulation(name)) is None:
+            raise PGLearnError(f"{path}: needs the formulation {header.kind(name)!r}. Register its plug-in first.")
+        physics = Physics(header.case, formulation)
+        physics.name = name
         model = Proxy(physics, **content["settings"])
         model.load_state_dict(content["weights"])
     except PGLearnError:

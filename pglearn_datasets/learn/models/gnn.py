@@ -24,13 +24,13 @@ class GNN(nn.Module):
         super().__init__()
         case, self.grid = physics.case, physics.grid
         self._inputs = {name: key.axis for name, key in inputs.items()}
-        self._outputs = {name: str(key.axis) for name, key in outputs.items()}
+        self._outputs = {name: key.axis for name, key in outputs.items()}
         self.embedding = nn.Parameter(torch.randn(case.N, 1, width) / 2)
         self.encoder = nn.Linear(2 * len(inputs), width)
         self.pooling = nn.Parameter(torch.randn(case.N, 1, width))
         self.coupling = nn.Parameter(torch.ones(2 * case.E, 1, width))
         self.rounds = nn.ModuleList(_Round(width) for _ in range(depth))
-        sizes = {name: (len(self._ends(axis)), case.size(axis), width) for name, axis in self._outputs.items()}
+        sizes = {name: (*torch.stack(self._ends(axis)).shape, width) for name, axis in self._outputs.items()}
         self.readout = nn.ParameterDict({name: torch.zeros(size) for name, size in sizes.items()})
 
     def forward(self, features: Tensors) -> dict[str, Tensor]:
@@ -49,9 +49,11 @@ class GNN(nn.Module):
             state = state + step(state, heard, (self.pooling * state).mean(0))
         return {name: self._read(state, name, axis) for name, axis in self._outputs.items()}
 
-    def _ends(self, axis: str) -> list[Tensor]:
-        """The buses that each part of this axis is at."""
+    def _ends(self, axis: str | None) -> list[Tensor]:
+        """The buses that each part of this axis is at. A value of the whole grid is read at the reference bus."""
         grid = self.grid
+        if axis is None:
+            return [grid.bus_fr.new_full((1,), grid.ref_bus)]
         if axis == "bus":
             return [torch.arange(len(grid.vmin), device=grid.vmin.device)]
         return {"gen": [grid.gen_bus], "load": [grid.load_bus], "branch": [grid.bus_fr, grid.bus_to]}[axis]
@@ -59,9 +61,9 @@ class GNN(nn.Module):
     def _at_buses(self, values: Tensor, axis: str | None) -> Tensor:
         if axis is None:
             return values.expand(-1, len(self.embedding))
-        return sum(at_buses(self.grid, values, buses) for buses in self._ends(axis))
+        return torch.stack([at_buses(self.grid, values, buses) for buses in self._ends(axis)]).sum(0)
 
-    def _read(self, state: Tensor, name: str, axis: str) -> Tensor:
+    def _read(self, state: Tensor, name: str, axis: str | None) -> Tensor:
         ends = torch.stack([state.index_select(0, buses) for buses in self._ends(axis)])
         return (ends * self.readout[name][:, :, None]).sum((0, -1)).T
 

@@ -47,7 +47,7 @@ class Proxy(nn.Module):
         if balance and not physics.is_dispatch:
             raise PGLearnError(
                 f"E2ELR's repairs are for economic dispatch, not {physics.name}. Use the formulation ED or "
-                "EDSoftThermal, which pglearn generate makes with --formulations EDSoftThermal --reserves 1 2."
+                "EDSoftThermal, which pglearn generate makes with --formulations EDSoftThermal."
             )
         self.physics = physics
         self.settings: dict[str, Any] = {"network": network, "width": int(width), "depth": int(depth)}
@@ -56,7 +56,7 @@ class Proxy(nn.Module):
         unread = (*(() if outages else STATUSES.values()), *(() if "qg" in formulation.primal else ("qd",)))
         self._inputs = {name: key for name, key in formulation.inputs.items() if name not in unread}
         self._outputs = {name: formulation.primal[name] for name in physics.independent}
-        self.scalers = nn.ModuleDict(_scalers(physics, self._inputs | self._outputs))
+        self.scalers: Any = nn.ModuleDict(_scalers(physics, self._inputs | self._outputs))
         self.network = NETWORKS[network](physics, self._inputs, self._outputs, width, depth)
         self.to(physics.grid.vmin)
 
@@ -70,6 +70,7 @@ class Proxy(nn.Module):
             # A smooth repair sets the scale itself. Clamping needs a value in the variable's own units.
             if name not in bounds or self.settings["bounds"] == "clamp":
                 output = self.scalers[name].inverse(output)
+            output = output if self._outputs[name].axis else output[:, 0]
             x[name] = BOUNDS[self.settings["bounds"]](output, *bounds[name]) if name in bounds else output
         if "va" in x:
             x["va"] = layers.slack_angle(x["va"], self.physics.grid.ref_bus)
@@ -95,7 +96,7 @@ class Proxy(nn.Module):
             if name in self.scalers:
                 self.scalers[name].fit(values.reshape(len(values), -1))
         if isinstance(self.network, MLP) and self.settings["bounds"] == "clamp":
-            targets = {name: self.scalers[name](labels[name]) for name in self._outputs}
+            targets = {name: self.scalers[name](labels[name].reshape(len(inputs["pd"]), -1)) for name in self._outputs}
             self.network.fit_linear(self._features(inputs), targets)
         return self
 

@@ -20,7 +20,7 @@ class Recipe:
     balance: bool = False
     width: int = 256
     depth: int = 3
-    epochs: int = 60
+    epochs: int = 50
     batch_size: int = 128
     learning_rate: float = 3e-3
 
@@ -46,8 +46,8 @@ def _self_supervised(model: Proxy, _: float) -> nn.Module:
 
 RECIPES = {
     "mlp": Recipe(_supervised),
-    "penalty": Recipe(_penalised, penalty=3.0),
-    "ldf": Recipe(_lagrangian, penalty=30.0),
+    "penalty": Recipe(_penalised, penalty=10.0),
+    "ldf": Recipe(_lagrangian, penalty=100.0),
     "e2elr": Recipe(_self_supervised, bounds="sigmoid", balance=True),
-    "gnn": Recipe(_supervised, network="gnn", width=32, depth=4, epochs=30, batch_size=32),
+    "gnn": Recipe(_supervised, network="gnn", width=32, depth=4, epochs=20, batch_size=32, learning_rate=1e-2),
 }

@@ -58,8 +58,7 @@ def train(
     require_count("seed", seed, 0)
     folder, device, store = Path(out).expanduser(), _device(device), open_store(source)
     name = formulation or _default_formulation(store, recipe)
-    physics = Physics(store.case, store.formulation(name))
-    physics.name = name
+    physics = Physics(source, name)
 
     with _claimed(folder), torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)
@@ -74,7 +73,8 @@ def train(
             balance=recipe.balance, outages=outages,
         )  # fmt: skip
         # Imported last, so that bad input is answered without the wait.
-        from pglearn_datasets.learn.models.fitting import ProxyTask, fit
+        from pglearn_datasets.learn.models.fitting import fit
+        from pglearn_datasets.learn.models.task import ProxyTask
 
         start = time.perf_counter()
         loss = recipe.loss(proxy.calibrate(learning), recipe.penalty or 0.0)
@@ -82,7 +82,7 @@ def train(
         history = fit(task, learning, held, recipe.epochs, device, progress)
         seconds = time.perf_counter() - start
 
-        save_model(proxy, folder / CHECKPOINT)
+        save_model(proxy, store.header, folder / CHECKPOINT)
         settings = {key: value for key, value in vars(recipe).items() if key != "loss"}
         record = {"model": model, "formulation": name, **settings, "validation": validation, "seed": seed}
         with replacing(folder / _RECORD) as partial:
