@@ -4,6 +4,9 @@ import io
 import numpy as np
 import pytest
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 from torch_geometric import transforms
 from torch_geometric.data import Batch
 from torch_geometric.loader import DataLoader
@@ -12,6 +15,8 @@ from torch_geometric.utils import is_undirected
 
 from pglearn_datasets import PGLearnError, evaluate, load_case
 from pglearn_datasets.learn import GraphDataset, GraphLoader, Normalizer, Physics, TensorLoader
+from pglearn_datasets.learn.graphs.assembly import Assembler
+from pglearn_datasets.learn.graphs.layout import Block, Link, Stored
 from pglearn_datasets.learn.graphs.source_fields import finite_limits, source_fields
 
 VIEWS = ["hetero", "homogeneous", "opfdata"]
@@ -56,6 +61,24 @@ def test_batches_equal_pygs_collation_and_map_back(request, source, formulation,
     predictions = graphs.to_predictions((batch, labels_of(graphs, batch)) for batch in [*batches, batches[0]])
     # A conic solver leaves up to its tolerance in the variables of a part that is out, where the graph gives 0.
     torch.testing.assert_close(predictions, expected, rtol=0, atol=1e-6 if formulation == "SOCOPF" else 0)
+
+
+@given(status=arrays(bool, st.tuples(st.integers(1, 4), st.just(4))))
+def test_any_set_of_outages_leaves_the_right_rows(status):
+    parts, buses = np.array([0, 2, 3]), np.array([4, 0, 1])
+    features = {"x": {"part": parts * 1.0}, "y": {"pg": Stored("pg")}}
+    block = Block("generator", "gen", parts, features, (Link(LINE, "edge_index", (None, buses)),), True, id="n_id")
+    pg = np.arange(status.size).reshape(status.shape)
+    pieces = Assembler(block, 5, 4, torch.float32).pieces(len(status), {"pg": pg}.get, status)
+    built, (graph, row) = {piece.name: piece.value.tolist() for piece in pieces}, status[:, parts].nonzero()
+    assert built == {
+        "x": parts[row, None].tolist(),
+        "y": pg[graph, parts[row], None].tolist(),
+        "n_id": parts[row].tolist(),
+        "edge_index": [list(range(len(row))), (buses[row] + 5 * graph).tolist()],
+        "batch": graph.tolist(),
+        "ptr": [0, *status[:, parts].sum(1).cumsum()],
+    }
 
 
 def test_hetero_columns_are_what_their_names_say(small):

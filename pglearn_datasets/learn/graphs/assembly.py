@@ -13,6 +13,7 @@ from pglearn_datasets.learn.graphs.layout import Block, Features, Link, Read, St
 # would take several times as long as all the rest.
 _lazy_clone = getattr(torch, "_lazy_clone", torch.clone)
 _KEPT_SIZES = 4
+_NONE = np.empty(0, np.int64)
 
 
 class Piece(NamedTuple):
@@ -43,13 +44,12 @@ class Assembler:
 
     def pieces(self, count: int, read: Read, status: np.ndarray | None) -> Iterator[Piece]:
         """The attributes of `count` graphs. `status` says which parts of the axis each of them has."""
-        kept = None if status is None or status.all() else np.flatnonzero(self._own(status))
-        if kept is None:
-            share = _lazy_clone if count > 1 else torch.clone
-            static = [piece._replace(value=share(piece.value)) for piece in self._static_intact(count)]
+        gone = _NONE if status is None else np.flatnonzero(~self._own(status).astype(bool, copy=False))
+        if len(gone):
+            yield from self._static(count, gone)
         else:
-            static = list(self._static(count, kept))
-        yield from static
+            share = _lazy_clone if count > 1 else torch.clone
+            yield from (piece._replace(value=share(piece.value)) for piece in self._static_intact(count))
         for name, varying in self._varying.items():
             if varying:
                 values = np.empty((count, *self._templates[name].shape), self._dtype)
@@ -57,39 +57,57 @@ class Assembler:
                     values[:] = self._templates[name]
                 for i, feature in varying:
                     values[..., i] = self._own(feature(read))
-                rows = torch.from_numpy(values.reshape(-1, values.shape[-1]))
-                rows = rows if kept is None else rows.index_select(0, torch.from_numpy(kept))
-                yield Piece(self.block.store, name, rows, self._slices(count, kept), _zeros(count))
+                rows = _without(values.reshape(-1, values.shape[-1]), gone)
+                yield Piece(self.block.store, name, torch.from_numpy(rows), self._slices(count, gone), _zeros(count))
 
     def _static_intact(self, count: int) -> list[Piece]:
         if (pieces := self._intact.get(count)) is None:
             if len(self._intact) >= _KEPT_SIZES:
                 self._intact.clear()
             with torch.inference_mode(False):  # they outlive a validation loop that first asks for them
-                pieces = self._intact[count] = list(self._static(count, np.arange(count * len(self.block.parts))))
+                # Cloned, since torch shares on write only the memory that it allocated itself.
+                pieces = [piece._replace(value=piece.value.clone()) for piece in self._static(count, _NONE)]
+            self._intact[count] = pieces
         return pieces
 
-    def _static(self, count: int, kept: np.ndarray) -> Iterator[Piece]:
-        """What depends only on which rows are `kept`, of the rows of `count` intact graphs."""
-        block, slices, zeros = self.block, self._slices(count, kept), _zeros(count)
-        graph = np.repeat(np.arange(count), slices.diff().numpy())
-        row = kept - graph * len(block.parts)
+    def _static(self, count: int, gone: np.ndarray) -> Iterator[Piece]:
+        """What depends only on which rows are `gone`, of the rows of `count` intact graphs."""
+        block, slices, zeros = self.block, self._slices(count, gone), _zeros(count)
+        sizes, spans = slices.diff().numpy(), self._spans(count, gone)
+
+        def repeated(values: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+            return np.concatenate([values[span] for span in spans] or [values[:0]], out=out)
+
         for name, template in self._templates.items():
             if not self._varying[name]:
-                yield Piece(block.store, name, torch.tensor(template)[torch.from_numpy(row)], slices, zeros)
+                yield Piece(block.store, name, torch.from_numpy(repeated(template)), slices, zeros)
         if block.id:
-            yield Piece(block.store, block.id, torch.tensor(block.parts[row]), slices, zeros)
+            yield Piece(block.store, block.id, torch.from_numpy(repeated(block.parts)), slices, zeros)
+        first_bus = np.repeat(np.arange(count) * self._buses, sizes)
         for link in block.links:
-            ends = [np.arange(len(row)) if end is None else end[row] + graph * self._buses for end in link.ends]
-            index = torch.tensor(np.stack(ends) if len(ends) > 1 else ends[0])
-            yield Piece(link.store, link.name, index, slices, self._increments(link, slices))
+            index = np.empty((len(link.ends), len(first_bus)), np.int64)
+            for end, out in zip(link.ends, index, strict=True):
+                if end is None:
+                    out[:] = np.arange(len(out))
+                else:
+                    np.add(repeated(end, out), first_bus, out=out)
+            value = torch.from_numpy(index if len(index) > 1 else index[0])
+            yield Piece(link.store, link.name, value, slices, self._increments(link, slices))
         if block.is_nodes:
-            yield Piece(block.store, "batch", torch.tensor(graph))
+            yield Piece(block.store, "batch", torch.from_numpy(np.repeat(np.arange(count), sizes)))
             yield Piece(block.store, "ptr", slices.clone())
 
-    def _slices(self, count: int, kept: np.ndarray | None) -> Tensor:
+    def _spans(self, count: int, gone: np.ndarray) -> list[slice]:
+        """The runs of rows that each graph keeps, in order. Outages are few, so these are long and copy fast."""
+        size = len(self.block.parts)
+        firsts = np.arange(count) * size
+        starts, stops = np.sort(np.append(firsts, gone + 1)), np.sort(np.append(firsts + size, gone))
+        runs = zip(starts.tolist(), stops.tolist(), strict=True)
+        return [slice(start % size, start % size + stop - start) for start, stop in runs if start < stop]
+
+    def _slices(self, count: int, gone: np.ndarray) -> Tensor:
         starts = np.arange(count + 1) * len(self.block.parts)
-        return torch.from_numpy(starts if kept is None else np.searchsorted(kept, starts))
+        return torch.from_numpy(starts - np.searchsorted(gone, starts))
 
     def _increments(self, link: Link, slices: Tensor) -> Tensor:
         buses = torch.arange(len(slices) - 1) * self._buses
@@ -107,6 +125,11 @@ class Assembler:
 
 def per_graph(name: str, values: Tensor) -> Piece:
     return Piece(None, name, values, torch.arange(len(values) + 1), _zeros(len(values)))
+
+
+def _without(rows: np.ndarray, gone: np.ndarray) -> np.ndarray:
+    runs = zip([0, *(gone + 1).tolist()], [*gone.tolist(), len(rows)], strict=True)
+    return np.concatenate([rows[start:stop] for start, stop in runs]) if len(gone) else rows
 
 
 def _zeros(count: int) -> Tensor:
