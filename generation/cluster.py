@@ -56,7 +56,7 @@ def slurm_options(table: Mapping[str, Any]) -> dict[str, Any]:
     """`SLURMCluster`'s arguments, from the `[slurm]` table of a config."""
     from dask.utils import parse_bytes
 
-    for key in ("queue", "charge_account", "walltime", "sampler_memory", "env_path"):
+    for key in ("queue", "charge_account", "walltime", "sampler_memory", "env_path", "interface", "logs_dir"):
         # These go into a shell script, where a line break would start a command.
         if not isinstance(value := table.get(key, ""), str) or not value.isprintable():
             raise PGLearnError(f"slurm.{key} must be one line of text; got {value!r}.")
@@ -72,10 +72,12 @@ def slurm_options(table: Mapping[str, Any]) -> dict[str, Any]:
         "queue": table.get("queue"),
         "account": table.get("charge_account"),
         "walltime": table.get("walltime", "08:00:00"),
+        "interface": table.get("interface"),
         "cores": cores,
         "processes": 1,
         "memory": f"{memory}B",
         "job_name": "pglearn",
+        "log_directory": table.get("logs_dir"),
         "job_script_prologue": setup,
     }
 

@@ -23,9 +23,10 @@ _TOP_KEYS = (
     *("network", "first_seed", "method", "split", "time_limit", "save_ptdf"),
 )
 _SLURM_KEYS = (
-    *("n_samples", "n_jobs", "queue", "charge_account", "sampler_memory", "env_path", "cores", "walltime"),
+    *("n_samples", "n_jobs", "queue", "charge_account", "sampler_memory", "env_path", "cores", "walltime", "interface"),
+    "logs_dir",
     # These belong to PGLearn.jl's own jobs and have no use here.
-    *("minibatch_size", "ref_memory", "sysimage_memory", "extract_memory", "julia_bin", "logs_dir", "sampler_script"),
+    *("minibatch_size", "ref_memory", "sysimage_memory", "extract_memory", "julia_bin", "sampler_script"),
 )
 
 

@@ -13,8 +13,8 @@ from pglearn_datasets.generation.ledger import Ledger, Settings
 from pglearn_datasets.generation.split import assign_splits
 from pglearn_datasets.progress import progress_bar
 from pglearn_datasets.storage import SPLITS, Store
-from pglearn_datasets.storage.locate import finished_store
 from pglearn_datasets.storage.hdf5_writer import HDF5Writer
+from pglearn_datasets.storage.locate import finished_store
 from pglearn_datasets.storage.staging import staged
 from pglearn_datasets.storage.store import BATCH_BYTES
 from pglearn_datasets.storage.work import WorkFolder

@@ -11,6 +11,7 @@ from numba import njit
 
 MAX_SEED = 2**32 - 1
 _WORDS = 382  # doubles per refill; two more words hold the "lung"
+_LANES = 64
 _U = np.uint64
 
 
@@ -22,37 +23,51 @@ def uniforms(seeds: Sequence[int], count: int) -> np.ndarray:
 def shuffled(count: int, seed: int) -> np.ndarray:
     """0..count-1 in the order that Julia's `shuffle` gives."""
     order = np.arange(count, dtype=np.uint32)
-    _shuffle(_keys([seed])[0], order)
+    _shuffle(_scrambled(_keys([seed]))[:, 0], order)
     return order
 
 
 def _keys(seeds: Sequence[int]) -> np.ndarray:
     digests = b"".join([hashlib.sha256(int(seed).to_bytes(4, "little")).digest() for seed in seeds])
-    return np.frombuffer(digests, "<u4").astype(np.int64).reshape(-1, 8)
+    return np.frombuffer(digests, "<u4").astype(np.uint32).reshape(-1, 8)
 
 
 @njit(cache=True)
-def _seeded(key: np.ndarray) -> np.ndarray:
-    """SFMT's `init_by_array`, on 32-bit words that are held in 64 bits and masked."""
-    size, mid, lag, low = 768, 378, 11, 0xFFFFFFFF
-    words = np.full(size, 0x8B8B8B8B, np.int64)
+def _scrambled(keys: np.ndarray) -> np.ndarray:
+    """SFMT's `init_by_array`: 768 words for each key. Each step waits for the last, so the keys go side by side."""
+    size, mid, lag, lanes = 768, 378, 11, len(keys)
+    words = np.full((size, lanes), 0x8B8B8B8B, np.uint32)
+    r = np.empty(lanes, np.uint32)
     for step in range(2 * size):
-        i = step if step < size else step - size
-        near = i + mid if i + mid < size else i + mid - size
-        far = near + lag if near + lag < size else near + lag - size
+        i = step % size
+        here, before, near, far = words[i], words[i - 1], words[(i + mid) % size], words[(i + mid + lag) % size]
         if step < size:
-            r = words[i] ^ words[near] ^ words[i - 1]
-            r = ((r ^ (r >> 27)) * 1664525) & low
-            words[near] = (words[near] + r) & low
-            r = (r + (len(key) if i == 0 else i + key[i - 1] if i <= len(key) else i)) & low
-            words[far] = (words[far] + r) & low
+            for k in range(lanes):
+                mixed = here[k] ^ near[k] ^ before[k]
+                r[k] = (mixed ^ (mixed >> 27)) * 1664525
+            for k in range(lanes):
+                near[k] += r[k]
+            for k in range(lanes if 1 <= i <= keys.shape[1] else 0):
+                r[k] += keys[k, i - 1]
+            for k in range(lanes):
+                here[k] = r[k] + (i or keys.shape[1])
+            for k in range(lanes):
+                far[k] += here[k]
         else:
-            r = (words[i] + words[near] + words[i - 1]) & low
-            r = ((r ^ (r >> 27)) * 1566083941) & low
-            words[near] ^= r
-            r = (r - i) & low
-            words[far] ^= r
-        words[i] = r
+            for k in range(lanes):
+                mixed = np.uint32(here[k] + near[k] + before[k])
+                r[k] = (mixed ^ (mixed >> 27)) * 1566083941
+            for k in range(lanes):
+                near[k] ^= r[k]
+            for k in range(lanes):
+                here[k] = r[k] - i
+            for k in range(lanes):
+                far[k] ^= here[k]
+    return words
+
+
+@njit(cache=True)
+def _seeded(words: np.ndarray) -> np.ndarray:
     state = np.empty(_WORDS + 2, np.uint64)
     for i in range(_WORDS + 2):
         state[i] = _U(words[2 * i]) | _U(words[2 * i + 1]) << _U(32)
@@ -86,7 +101,9 @@ def _draw(keys: np.ndarray, count: int) -> np.ndarray:
     """The bits of doubles in [1, 2)."""
     bits = np.empty((len(keys), count), np.uint64)
     for row in range(len(keys)):
-        state = _seeded(keys[row])
+        if row % _LANES == 0:
+            words = _scrambled(keys[row : row + _LANES])
+        state = _seeded(words[:, row % _LANES])
         for start in range(0, count, _WORDS):
             _refill(state)
             for i in range(min(_WORDS, count - start)):
@@ -95,8 +112,8 @@ def _draw(keys: np.ndarray, count: int) -> np.ndarray:
 
 
 @njit(cache=True)
-def _shuffle(key: np.ndarray, order: np.ndarray) -> None:
-    state, used, mask = _seeded(key), _WORDS, 3
+def _shuffle(words: np.ndarray, order: np.ndarray) -> None:
+    state, used, mask = _seeded(words), _WORDS, 3
     for i in range(2, len(order) + 1):
         j = i
         while j >= i:

@@ -76,7 +76,7 @@ def read_hdf5(path: Path) -> Table:
         arrays = {name: array[()] for name, array in found.items()}
     level = next((name for name in ("bus", "area", "zone") if name in arrays), None)
     ids = arrays.pop(level).tolist() if level else []
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for name, array in arrays.items():
         if array.ndim == 1:
             columns |= {field: array[field] for field in array.dtype.names} if array.dtype.names else {name: array}

@@ -1,7 +1,6 @@
 """The `pglearn` and `pglearn-eval` programs."""
 
 import importlib
-import importlib.util
 import logging
 import os
 import sys
@@ -33,8 +32,7 @@ def main() -> None:
     app = typer.Typer(no_args_is_help=True, **_STYLE)  # type: ignore[arg-type]
     app.callback()(_about)
     for name in _COMMANDS:
-        if importlib.util.find_spec(f"pglearn_datasets.cli.commands.{name}"):
-            _add(app, name)
+        _add(app, name)
     _run(app, "pglearn")
 
 

@@ -15,7 +15,7 @@ from pglearn_datasets.formulations.schema import BRANCH, GEN, SCALAR, Bounds, Fo
 
 @dataclass(frozen=True)
 class EconomicDispatch(Formulation):
-    """With `soft_thermal_limit`, a flow may exceed its rating by δf, at `thermal_penalty` per unit; otherwise δf = 0."""
+    """With `soft_thermal_limit`, a flow may exceed its rating by δf, at `thermal_penalty` per unit; else δf = 0."""
 
     soft_thermal_limit: bool = False
     thermal_penalty: float = 150000.0

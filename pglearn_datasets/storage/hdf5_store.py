@@ -12,7 +12,7 @@ from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.formulations.columns import PARTS, Batch
 from pglearn_datasets.storage.case_json import CASE_FILE, fetch_header
 from pglearn_datasets.storage.header import Header
-from pglearn_datasets.storage.keys import Spelling
+from pglearn_datasets.storage.keys import Spelling, decoded
 from pglearn_datasets.storage.names import is_data_file
 from pglearn_datasets.storage.store import SPLITS, Column, Store, Table
 from pglearn_datasets.storage.tree import Tree
@@ -37,8 +37,10 @@ class _Source:
 
     def read(self, start: int, stop: int) -> np.ndarray:
         try:
-            sides = [(array.asstr() if array.dtype.kind in "OS" else array)[start:stop] for array in self.arrays]
-        except (OSError, TypeError, UnicodeDecodeError) as error:
+            sides = [
+                decoded(array[start:stop]) if array.dtype.kind in "OS" else array[start:stop] for array in self.arrays
+            ]
+        except (OSError, TypeError, AttributeError, UnicodeDecodeError) as error:
             raise PGLearnError(f"{self.label}: '{self.name}' cannot be read ({error}).") from None
         return self.spelling.decode(self.name, sides, self.label)
 

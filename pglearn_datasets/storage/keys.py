@@ -98,3 +98,10 @@ class Spelling:
         if found != shape:
             raise PGLearnError(f"{label}: each sample of '{name}' has shape {found}, but this case needs {shape}.")
         return array
+
+
+def decoded(array: np.ndarray) -> np.ndarray:
+    """Bytes as text. Each distinct value is decoded once: a column of statuses has two or three."""
+    values = array.ravel().tolist()
+    text = {value: value.decode() for value in set(values)}
+    return np.fromiter(map(text.__getitem__, values), object, len(values)).reshape(array.shape)

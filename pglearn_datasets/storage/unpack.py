@@ -78,10 +78,18 @@ def open_hdf5(pieces: Sequence[Path], label: str) -> Iterator[h5py.File]:
             with unpacked(pieces, label) as stream:
                 _copy_hdf5(stream, source, label)
         try:
-            file = stack.enter_context(h5py.File(source, "r", locking=False))
+            file = stack.enter_context(_open_for_reading(source))
         except OSError as error:
             raise PGLearnError(f"{label}: is truncated or damaged ({error}). Copy or download it again.") from None
         yield file
+
+
+def _open_for_reading(source: Path | IO[bytes]) -> h5py.File:
+    """Cluster file systems often have no locks. But a file that this process has open must be opened the same way."""
+    try:
+        return h5py.File(source, "r", locking=False)
+    except OSError:
+        return h5py.File(source, "r")
 
 
 def _copy_hdf5(stream: IO[bytes], target: IO[bytes], label: str) -> None:

@@ -17,6 +17,7 @@ from pglearn_datasets.formulations.columns import Batch
 from pglearn_datasets.storage.case_json import FORMAT_VERSION, dump_header, read_header
 from pglearn_datasets.storage.files import replacing, writing
 from pglearn_datasets.storage.header import Header
+from pglearn_datasets.storage.keys import decoded
 from pglearn_datasets.storage.staging import WORK, finish_staged
 
 
@@ -91,7 +92,7 @@ class WorkFolder:
                 f"{self.dataset}: the saved seeds {seeds.start} to {seeds[-1]} were damaged. "
                 "Run the same generate command again to solve them anew."
             ) from None
-        return {name: _text(array) if array.dtype.kind == "S" else array for name, array in arrays.items()}
+        return {name: decoded(array) if array.dtype.kind == "S" else array for name, array in arrays.items()}
 
     def clear(self) -> None:
         """Forget the run, once its dataset is in place."""
@@ -105,14 +106,3 @@ class WorkFolder:
     def _tidy(self) -> None:
         if all(path.suffix in (".lock", ".partial") for path in self._root.glob("*")):
             shutil.rmtree(self._root, ignore_errors=True)
-
-
-def _text(array: np.ndarray) -> np.ndarray:
-    """Decode each distinct value once: a column of statuses has two or three."""
-    text = np.empty(len(array), object)
-    left = np.ones(len(array), bool)
-    while left.any():
-        value = array[left.argmax()]
-        text[array == value] = value.decode()
-        left &= array != value
-    return text

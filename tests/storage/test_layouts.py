@@ -193,3 +193,8 @@ def test_a_header_that_claims_terabytes_is_refused_before_unpacking(paper, tmp_p
     (copy / "test/input.h5").write_bytes(gzip.compress(data))
     with pytest.raises(PGLearnError, match="the limit for one file"):
         read_split(copy, "test")
+
+
+def test_a_file_that_the_user_has_open_can_still_be_read(paper):
+    with h5py.File(paper / "test/input.h5") as held:
+        np.testing.assert_array_equal(read_split(paper, "test")["input/pd"], held["data/pd"])

@@ -74,7 +74,7 @@ def _add_branches(net: Network, status: np.ndarray, at: Point, out: Linearisatio
     for e in range(len(ends)):
         on, first = status[e], net.rows * e
         vi, a, vj, b = x[local[e, 0]], x[local[e, 1]], x[local[e, 2]], x[local[e, 3]]
-        rho, theta = (a, b) if kind == SOC else (1.0, a - b)
+        rho, theta = (1 + a, b) if kind == SOC else (1.0, a - b)
         cos, sin = (1.0, theta) if kind == DC else (math.cos(theta), math.sin(theta))
         # SOC's multiplier of ρ ≤ 1 is all that the gradient holds for ρ so far.
         jabr = gradient[local[e, 1]]

@@ -22,7 +22,6 @@ class Settings(NamedTuple):
     softness: float = 1e-8
     damping: float = 1e-8
     centring: float = 3.0  # the exponent in Mehrotra's rule
-    patience: float = 0.0  # s·z is not lowered below this multiple of the primal residual
     boundary: float = 0.99  # how much of the way to a limit a step may go
     primal_tolerance: float = 1e-7
     dual_tolerance: float = 1e-6
@@ -63,7 +62,7 @@ class InteriorPoint:
         if net.kind == SOC:
             rows = net.rows * case.E + np.flatnonzero(np.isin(net.bound_variable, net.local[:, 1]))
             at.s[rows] = np.minimum(settings.start_loss / np.hypot(case.g, case.b), 0.05)
-            at.x[net.local[:, 1]] = 1 - at.s[rows]
+            at.x[net.local[:, 1]] = -at.s[rows]
         at.z[:] = settings.start_barrier / at.s
         return at
 
@@ -85,6 +84,7 @@ def _minimise_each(
         sample = Sample(samples.demand[i], samples.coefficient[i], samples.status[i])
         at = Point(points.x[i], points.price[i], points.s[i], points.z[i])
         s, z = at.s, at.z
+        lingering = 0
         remedy = 3e-3  # the damping that last made the Hessian positive definite
         while iterations[i] < settings.iterations:
             cost = linearise(net, sample, at, lin)
@@ -97,14 +97,18 @@ def _minimise_each(
                 break
             enough = settings.gap_tolerance * max(abs(cost), 0.01)
             stationary = _largest(lin.gradient) < settings.dual_tolerance * max(1.0, price / 100)
-            if stationary and primal < settings.primal_tolerance and gap < enough:
+            lingering = lingering + 1 if gap < enough else 0
+            if lingering > 20 or (lingering and stationary and primal < settings.primal_tolerance):
                 break
             iterations[i] += 1
 
-            damping = settings.damping
+            # Past the end, SOC variables that cost nothing still drift, and their steps keep the residuals up.
+            least = damping = settings.damping * (
+                10.0 ** min(lingering - 3, 4) if lingering > 3 and net.kind == SOC else 1
+            )
             while not condense(net, pattern, sample, at, lin, system, settings.softness, damping) and damping < 1e6:
                 damping = max(8 * damping, remedy / 3)
-            remedy = max(damping, 3e-5) if damping > settings.damping else remedy
+            remedy = max(damping, 3e-5) if damping > least else remedy
             direction(net, pattern, sample, at, lin, system, target, settings.softness, step)
             ahead, dual_ahead = min(1.0, _room(s, step.s)), min(1.0, _room(z, step.z))
             predicted = 0.0
@@ -112,7 +116,6 @@ def _minimise_each(
                 predicted += (s[k] + ahead * step.s[k]) * (z[k] + dual_ahead * step.z[k])
             # A gap far below what is needed would only make the system harder to solve.
             goal = max(gap * min(1.0, max((predicted / gap) ** settings.centring, 1e-3)), enough / 5) / len(s)
-            goal = max(goal, min(gap / len(s), settings.patience * primal))
             # The predictor's second-order term misleads when only a small part of its step fits.
             trust = min(1.0, 2 * min(ahead, dual_ahead))
             for k in range(len(s)):
@@ -121,10 +124,23 @@ def _minimise_each(
 
             boundary = max(settings.boundary, 1 - max(gap / len(s) * 10, (1 - settings.boundary) / 20))
             ahead, dual_ahead = min(1.0, boundary * _room(s, step.s)), min(1.0, boundary * _room(z, step.z))
+            _advance(z, dual_ahead, step.z)
+            if net.kind == SOC:
+                _follow_voltages(net, at, ahead, step.x)
             _advance(at.x, ahead, step.x)
             _advance(s, ahead, step.s)
             _advance(at.price, dual_ahead, step.price)
-            _advance(z, dual_ahead, step.z)
+
+
+@kernel
+def _follow_voltages(net: Network, at: Point, length: float, step: np.ndarray) -> None:
+    """The multiplier of ρ ≤ 1 is the cone's times v_i·v_j. Steps are those of the cone's, so rescale it as v moves."""
+    first = len(at.z) - len(net.bound)
+    for k in range(len(net.bound)):
+        e, is_theta = divmod(np.int64(net.bound_variable[k]) - len(at.price), 2)
+        if 0 <= e < len(net.ends) and not is_theta:
+            i, j = net.local[e, 0], net.local[e, 2]
+            at.z[first + k] *= abs((1 + length * step[i] / at.x[i]) * (1 + length * step[j] / at.x[j]))
 
 
 @kernel

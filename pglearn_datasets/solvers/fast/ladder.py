@@ -21,7 +21,7 @@ from pglearn_datasets.solvers.spec import ModelSpec
 
 Method = Callable[[Arrays], tuple[Label, np.ndarray]]  # labels, and the work that each took
 
-_CONIC = Settings(start_barrier=0.1, start_slack=0.1, softness=0.0, iterations=80)
+_CONIC = Settings(start_barrier=0.1, start_slack=0.1, softness=1e-5, iterations=80)
 _USUAL = {AC: Settings(), SOC: _CONIC, DC: Settings(softness=1e-10)}
 _VALUES_AT_ONCE = 2**14  # per array, so that the check's temporaries stay in the cache
 _LEAST_VIOLATION = 1e-5  # per unit: with less, the sample is probably feasible after all
@@ -50,7 +50,7 @@ class FastSolver:
             else:
                 rows = self._attempt(spec.formulation, self._method(kind, "elastic"), inputs, rows, labels, step)
             rows = self._attempt(spec.formulation, self._method(kind, "careful"), inputs, rows, labels, step)
-            return [row for row in rows if not (kind == AC and self._ipopt_rejects(spec, inputs, row, labels))]
+            return [row for row in rows.tolist() if not (kind == AC and self._ipopt_rejects(spec, inputs, row, labels))]
 
     def _attempt(
         self,
@@ -117,8 +117,8 @@ class FastSolver:
         """`careful` follows the central path closely. `elastic` ignores the cost and minimises the violation."""
         if (kind, name) not in self._solvers:
             settings = {
-                "usual": _USUAL[kind],
-                "careful": _USUAL[kind]._replace(centring=1.0, iterations=200, largest_price=1e6),
+                "usual": _USUAL[kind]._replace(iterations=min(_USUAL[kind].iterations + self._case.N // 200, 200)),
+                "careful": _USUAL[kind]._replace(centring=1.0, iterations=200, largest_price=1e6, softness=1e-9),
                 "elastic": _USUAL[kind]._replace(primal_tolerance=1e-4 if kind == AC else 1e-2),
             }[name]
             self._solvers[kind, name] = InteriorPoint(build_model(self._case, kind, name == "elastic"), settings)

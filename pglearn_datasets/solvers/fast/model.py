@@ -5,10 +5,11 @@
 A branch's flows depend on four variables (v_i, a, v_j, b), through wr + j·wi = v_i·v_j·ρ·exp(j·θ):
 
 - AC: a and b are the angles of its buses, θ = a − b and ρ = 1.
-- SOC: a = ρ and b = θ are its own. Jabr's cone is then the bound ρ ≤ 1, and the angle limits are bounds too.
+- SOC: a = ρ − 1 and b = θ are its own. Jabr's cone is then the bound ρ ≤ 1, and the angle limits are bounds too.
+  (On a stiff branch 1 − ρ falls to 1e-14, which ρ itself could not resolve.)
 - DC: as AC, with linear flows and v fixed.
 
-x holds (v, angle) for each bus, then SOC's (ρ, θ) for each branch, then the injections. h holds each branch's rows
+x holds (v, angle) for each bus, then SOC's (a, b) for each branch, then the injections. h holds each branch's rows
 (ratings and angle limits; for SOC, ratings and the lower limit of wr), then the bounds.
 """
 
@@ -105,7 +106,7 @@ def build_model(case: Case, kind: int, elastic: bool = False) -> Model:
     if kind == SOC:
         local[:, 1], local[:, 3] = 2 * (case.N + each), 2 * (case.N + each) + 1
         limits[:, 1] = SOCOPF().bounds(case, {})["wr"][0]
-        products[:, 0] = -np.inf, 1.0, 1.0
+        products[:, 0] = -np.inf, 0.0, 0.0
         products[:, 1] = np.stack([case.dvamin, case.dvamax, shifts], axis=1)
     if kind == DC:
         ohm = np.zeros_like(ohm)

@@ -36,17 +36,17 @@ def condense(
 ) -> bool:
     """Eliminate the slacks, their multipliers, the injections and SOC's branch variables, and factorise the rest.
 
-    `softness` caps each weight z/s at its reciprocal, and `damping` is added to the Hessian's diagonal. Both only
+    `softness` caps z/s of the branches' rows at its reciprocal, and `damping` is added to the Hessian's diagonal. Both only
     shorten steps: the residuals are exact, so the solution does not move. Return whether the Hessian is positive
     definite along the balances, without which a step may head for a saddle point.
     """
     weight, diagonal, private, matrix, pivots, _ = system
     flows, rows, hessian, local, ends = lin.flows, lin.rows, lin.hessian, net.local, net.ends
+    first = len(weight) - len(net.bound)
     for k in range(len(weight)):
-        weight[k] = at.z[k] / (at.s[k] + softness * at.z[k])
+        weight[k] = at.z[k] / (at.s[k] + (softness * at.z[k] if k < first else 0.0))
     for i in range(len(diagonal)):
         diagonal[i] = damping
-    first = len(weight) - len(net.bound)
     for k in range(len(net.bound)):
         diagonal[net.bound_variable[k]] += weight[first + k]
     entries = matrix.ravel()
@@ -174,4 +174,4 @@ def direction(
         ds[first_bound + k] = bound[k, 0] * dx[net.bound_variable[k]]
     for k in range(len(s)):
         dz[k] += weight[k] * ds[k]
-        ds[k] = softness * dz[k] - h[k] - s[k] - ds[k]
+        ds[k] = (softness * dz[k] if k < first_bound else 0.0) - h[k] - s[k] - ds[k]

@@ -37,10 +37,10 @@ def recover(model: Model, inputs: Arrays, point: Point) -> Label:
         x |= {"vm": v, "va": angle}
         y |= {"slack_bus": np.zeros(samples), "va_diff": by_angle, "vm": of_bounds[:, : 2 * case.N : 2]}
     else:
-        rho, theta, by_rho, by_theta = (part[:, net.local[:, k]] for part in (point.x, of_bounds) for k in (1, 3))
+        less, theta, by_rho, by_theta = (part[:, net.local[:, k]] for part in (point.x, of_bounds) for k in (1, 3))
         v_fr, v_to = v[:, case.bus_fr], v[:, case.bus_to]
         cos, sin = np.cos(np.ascontiguousarray(theta)), np.sin(np.ascontiguousarray(theta))
-        size, jabr = v_fr * v_to * rho, on * -by_rho / (v_fr * v_to)
+        size, jabr = v_fr * v_to * (1 + less), on * -by_rho / (v_fr * v_to)
         x |= {"w": v**2, "wr": on * size * cos, "wi": on * size * sin}
         y["jabr"] = jabr[..., None] * np.stack([v_to / v_fr * 0.5**0.5, v_fr / v_to * 0.5**0.5, -cos, -sin], axis=-1)
         y |= {"va_diff": on * by_theta * cos / size, "w": of_bounds[:, : 2 * case.N : 2] / (2 * v)}

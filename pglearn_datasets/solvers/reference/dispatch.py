@@ -94,8 +94,8 @@ def _solve_conic(spec: ModelSpec, case: Case, inputs: Arrays, other_cost: Cost |
             outcome.dual = {**outcome.dual, **{name: costs[name] for name in formulation.bounded}}
         doubt = 0.0 if outcome.termination_status in _FINAL else np.inf
         if solver == "Clarabel" and outcome.termination_status == Termination.OPTIMAL and not other_cost:
-            one = (take(arrays, np.newaxis) for arrays in (inputs, outcome.primal, outcome.dual))
-            doubt = float(np.max(list(kkt_errors(formulation, case, *one).values())))
+            given, x, y = (take(arrays, np.newaxis) for arrays in (inputs, outcome.primal, outcome.dual))
+            doubt = float(np.max(list(kkt_errors(formulation, case, given, x, y).values())))
         attempts.append((doubt, outcome))
         if doubt <= 1:
             break
