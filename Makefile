@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint types
+.PHONY: demo test lint types install-check
 
 demo: .venv/.plain
 	$(BIN)/python examples/demo.py
@@ -20,7 +20,10 @@ types: .venv/.full
 	cp -R pglearn_datasets build/installed/
 	cp -R builders generation metrics build/installed/pglearn_datasets/
 	cd build/installed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p pglearn_datasets
-	cd build/installed && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+	cd build/installed && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache --no-logo
+
+install-check:
+	PYTHON=$(PYTHON) .ci/install-check
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

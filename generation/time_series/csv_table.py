@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.generation.time_series.regions import read_heading
 from pglearn_datasets.generation.time_series.stamps import looks_like_date, time_role
 from pglearn_datasets.generation.time_series.table import Table
 from pglearn_datasets.text import read_text
@@ -16,6 +17,7 @@ from pglearn_datasets.text import read_text
 SIZE_LIMIT = 2**32
 _HEADER_WITHIN = 100  # lines
 _NUMBER = re.compile(r"[-+−]?[\d.,][\d.,' \u00a0\u202f’]*(e[-+]?\d+)?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[]?(?:[kmg]?(?:w|var)h?|p\.?u\.?|-)?[)\]]?", re.IGNORECASE)
 _NOISE = str.maketrans({"−": "-", **dict.fromkeys("' \u00a0\u202f’")})
 
 
@@ -50,7 +52,7 @@ class CsvTable(Table):
             raise PGLearnError(f"{self.path}, line {skip + reader.line_num}: {error}. Check its quotes.") from None
 
     def _find_header(self, separator: str) -> tuple[int, list[str]] | None:
-        """The last line before the first that holds data."""
+        """The last line before the first that holds data, joined with a row of units if there is one."""
         header = None
         if not any(separator in line for line in self._lines[:_HEADER_WITHIN]):
             return None
@@ -60,7 +62,10 @@ class CsvTable(Table):
             timed = numeric[0] or any(map(looks_like_date, cells[:6]))
             if header and timed and any(numeric[1:]) and not any(map(time_role, cells)):
                 return header
-            if not (header and cells[0].startswith("#")) or any(map(time_role, cells)):
+            if header and len(cells) > 1 and all(map(_UNIT.fullmatch, cells[1:])) and any(cells[1:]):
+                units = itertools.zip_longest(header[1], cells, fillvalue="")
+                header = number, [f"{name} {unit}".strip() if read_heading(name) else name for name, unit in units]
+            elif not (header and cells[0].startswith("#")) or any(map(time_role, cells)):
                 header = number, cells
         return None
 

@@ -75,7 +75,7 @@ def _seconds(step: str) -> int:
 def _recording(case: Case, table: Table) -> _Recording:
     headings = {column: heading for column, name in enumerate(table.names) if (heading := read_heading(name))}
     if not headings:
-        raise PGLearnError(f"{table.path}: has no demand column. Name them like 'bus 7', 'area 1' or 'zone 2 Mvar'.")
+        raise PGLearnError(f"{table.path}: has no demand column in MW, named like 'bus 7', 'area 1' or 'zone 2'.")
     powerworld = any(heading.unit for heading in headings.values())
     others = [name for column, name in enumerate(table.names) if column and name and column not in headings]
     if not powerworld and (ignored := [name for name in others if not time_role(name)]):

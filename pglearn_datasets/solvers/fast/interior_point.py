@@ -103,9 +103,8 @@ def _minimise_each(
             iterations[i] += 1
 
             # Past the end, SOC variables that cost nothing still drift, and their steps keep the residuals up.
-            least = damping = settings.damping * (
-                10.0 ** min(lingering - 3, 4) if lingering > 3 and net.kind == SOC else 1
-            )
+            brake = 10.0 ** min(lingering - 3, 4) if lingering > 3 and net.kind == SOC else 1.0
+            least = damping = settings.damping * brake
             while not condense(net, pattern, sample, at, lin, system, settings.softness, damping) and damping < 1e6:
                 damping = max(8 * damping, remedy / 3)
             remedy = max(damping, 3e-5) if damping > least else remedy

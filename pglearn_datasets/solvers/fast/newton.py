@@ -36,9 +36,9 @@ def condense(
 ) -> bool:
     """Eliminate the slacks, their multipliers, the injections and SOC's branch variables, and factorise the rest.
 
-    `softness` caps z/s of the branches' rows at its reciprocal, and `damping` is added to the Hessian's diagonal. Both only
-    shorten steps: the residuals are exact, so the solution does not move. Return whether the Hessian is positive
-    definite along the balances, without which a step may head for a saddle point.
+    `softness` caps z/s of the branches' rows at its reciprocal, and `damping` is added to the Hessian's diagonal.
+    Both only shorten steps: the residuals are exact, so the solution does not move. Return whether the Hessian is
+    positive definite along the balances, without which a step may head for a saddle point.
     """
     weight, diagonal, private, matrix, pivots, _ = system
     flows, rows, hessian, local, ends = lin.flows, lin.rows, lin.hessian, net.local, net.ends
