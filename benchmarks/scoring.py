@@ -8,6 +8,7 @@ Each size is measured in a new process, after a warm-up that loads the compiled 
 
 import argparse
 import json
+import os
 import resource
 import shutil
 import subprocess
@@ -115,6 +116,7 @@ def main() -> int:
         print(f"{'rows':>10} {'reading s':>10} {'scoring s':>10} {'ratio':>6} {'peak MB':>8}")
         for rows in options.rows:
             tile(source, folder, rows)
+            os.sync()  # or writing it out would take a core from the measurement
             command = [sys.executable, __file__, *sys.argv[1:], "--measure", str(folder), str(warm_up)]
             result = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
             result["ratio"] = result["scoring"] / result["reading"]
