@@ -14,7 +14,7 @@ import numpy as np
 from pglearn_datasets.errors import PGLearnError, warn
 from pglearn_datasets.formulations.columns import Batch, under
 from pglearn_datasets.generation.cluster import dask_pool
-from pglearn_datasets.generation.config import choice, complete_config, model_specs, table_of, whole_number
+from pglearn_datasets.generation.config import choice, complete_config, inherited, model_specs, table_of, whole_number
 from pglearn_datasets.generation.demand_range import auto_range
 from pglearn_datasets.generation.ledger import Ledger, Settings
 from pglearn_datasets.generation.merge import write_dataset
@@ -67,7 +67,7 @@ def generate(
     and otherwise from the paper. Calling it again continues the same work. `sampler(case, inputs, rng)` may return
     new values for any of one sample's inputs.
     """
-    found = find_case(case, network)
+    found = _found(case, network)
     automatic = isinstance(range, str) and bool(choice(range, ["auto"], "range"))
     if time_series and any(value is not None for value in (range, noise, noise_type)):
         raise PGLearnError("A time series sets the demand itself. Leave out the range and the noise.")
@@ -137,7 +137,7 @@ def generate(
 
 def solve_base_case(case: Source | Case, formulation: str, network: Network | None, solver: str) -> tuple[Case, Batch]:
     """The grid, and the meta columns of one solve at its own demand."""
-    found = find_case(case, network)
+    found = _found(case, network)
     with _naming(case, bool(found.config)):
         config = complete_config(found.case, {**found.config, "method": solver}, [formulation])
         (spec,) = (checked(spec) for spec in model_specs(config))
@@ -146,6 +146,11 @@ def solve_base_case(case: Source | Case, formulation: str, network: Network | No
     for note in notes:
         warn(note)
     return found.case, under(labels, f"{spec.name}/meta")
+
+
+def _found(case: Source | Case, network: Network | None) -> Header:
+    found = find_case(case, network)
+    return found if str(case).lower().endswith(".toml") else Header(found.case, inherited(found.config))
 
 
 def _limits(table: str, pair: Any, what: str) -> dict[str, Any]:

@@ -59,6 +59,11 @@ def complete_config(case: Case, given: Mapping[str, Any], names: Sequence[str] |
     }
 
 
+def inherited(config: Mapping[str, Any]) -> Table:
+    """What a dataset's own config may decide: the data, but no folder to write to and no script for a job to run."""
+    return {key: value for key, value in config.items() if key in _TOP_KEYS and key not in ("export_dir", "slurm")}
+
+
 def model_specs(config: Mapping[str, Any]) -> list[ModelSpec]:
     return [
         ModelSpec(

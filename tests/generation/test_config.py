@@ -1,3 +1,4 @@
+import json
 import shutil
 
 import numpy as np
@@ -96,3 +97,13 @@ def test_a_dataset_without_a_feasible_sample_says_so(tmp_path):
     with pytest.warns(PGLearnWarning, match="No sample is feasible"):
         out = generate("14_ieee", 3, tmp_path / "out", formulations="DCOPF", range=(5, 6), **QUIET)
     assert read_all(out)["split"].tolist() == ["infeasible"] * 3
+
+
+def test_a_datasets_config_decides_the_data_but_no_path(small, tmp_path):
+    document = json.loads((small / "case.json").read_text())
+    document["config"] |= {"export_dir": str(tmp_path / "elsewhere"), "slurm": {"n_samples": 2}, "remarks": "theirs"}
+    (tmp_path / "case.json").write_text(json.dumps(document))
+    with pytest.raises(PGLearnError, match="--samples N --out DIR"):
+        generate(tmp_path / "case.json", 2)
+    out = generate(tmp_path / "case.json", 2, tmp_path / "out", **QUIET)
+    np.testing.assert_array_equal(read_all(out)["input/pd"], read_all(small)["input/pd"][:2])

@@ -44,7 +44,8 @@ def checked(spec: ModelSpec) -> ModelSpec:
     solvers = _SOLVERS[spec.formulation.kind]
     solver = spec.solver or solvers[0]
     if solver not in solvers:
-        raise unknown(f"solver for {spec.name}:", solver, solvers)
+        error = unknown(f"solver for {spec.name}:", solver, solvers)
+        raise PGLearnError(f"{error} Or leave {spec.name} out with --formulations.")
     # A config may come with a dataset, so it must not load a library or write a file.
     paths = [name for name in spec.attributes if name.endswith(("lib", "_file", "_file_name"))]
     if paths:
