@@ -23,6 +23,12 @@ Method = Callable[[Arrays], tuple[Label, np.ndarray]]  # labels, and the work th
 
 _CONIC = Settings(start_barrier=0.1, start_slack=0.1, softness=1e-5, iterations=80)
 _USUAL = {AC: Settings(), SOC: _CONIC, DC: Settings(softness=1e-10)}
+_PATIENT = Settings(centring=1.0, iterations=300, largest_price=1e9)
+_OTHER_STARTS = {
+    "central": _PATIENT._replace(start_barrier=100.0),
+    "far": _PATIENT._replace(start_barrier=1e4, start_slack=10.0, boundary=0.9),
+    "slow": _PATIENT._replace(start_barrier=10.0, centring=0.5, boundary=0.8),
+}
 _VALUES_AT_ONCE = 2**14  # per array, so that the check's temporaries stay in the cache
 _LEAST_VIOLATION = 1e-5  # per unit: with less, the sample is probably feasible after all
 
@@ -50,7 +56,14 @@ class FastSolver:
             else:
                 rows = self._attempt(spec.formulation, self._method(kind, "elastic"), inputs, rows, labels, step)
             rows = self._attempt(spec.formulation, self._method(kind, "careful"), inputs, rows, labels, step)
-            return [row for row in rows.tolist() if not (kind == AC and self._ipopt_rejects(spec, inputs, row, labels))]
+            if kind == AC:
+                rows = np.array(
+                    [row for row in rows.tolist() if not self._ipopt_rejects(spec, inputs, row, labels)], int
+                )
+                # What is left is probably feasible, and a cold Ipopt costs as much as a hundred more attempts.
+                for name in _OTHER_STARTS:
+                    rows = self._attempt(spec.formulation, self._method(AC, name), inputs, rows, labels, step)
+        return rows.tolist()
 
     def _attempt(
         self,
@@ -120,6 +133,7 @@ class FastSolver:
                 "usual": _USUAL[kind]._replace(iterations=min(_USUAL[kind].iterations + self._case.N // 200, 200)),
                 "careful": _USUAL[kind]._replace(centring=1.0, iterations=200, largest_price=1e6, softness=1e-9),
                 "elastic": _USUAL[kind]._replace(primal_tolerance=1e-4 if kind == AC else 1e-2),
+                **_OTHER_STARTS,
             }[name]
             self._solvers[kind, name] = InteriorPoint(build_model(self._case, kind, name == "elastic"), settings)
         return self._solvers[kind, name]
