@@ -1,0 +1,40 @@
+"""Data that a release stored must keep opening. Never make these folders again; add one for each new version."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+from helpers import read_all
+
+from pglearn_datasets import evaluate, generate, load_dataset
+from pglearn_datasets.metrics.verify import verify
+
+VERSION_1 = Path(__file__).parent / "format-1"
+
+
+@pytest.mark.parametrize("layout", ["paper", "parquet"])
+def test_a_dataset_of_version_1_opens_whole(layout):
+    splits = load_dataset(VERSION_1 / layout)
+    assert {name: len(rows) for name, rows in splits.items()} == {"train": 4, "test": 1}
+    stored = pq.read_table(VERSION_1 / "parquet/data/train-00000-of-00001.parquet")
+    for name in stored.column_names:
+        np.testing.assert_equal(splits["train"].data[name].to_pylist(), stored[name].to_pylist(), name)
+    assert verify(VERSION_1 / layout)["passed"]
+
+
+def test_a_dataset_of_version_1_can_grow(tmp_path):
+    copy = shutil.copytree(VERSION_1 / "paper", tmp_path / "copy")
+    rows = read_all(generate(copy, 7, copy, compress=True, workers=1, progress=False))
+    np.testing.assert_array_equal(rows["ACOPF/primal/pg"][:5], read_all(VERSION_1 / "paper")["ACOPF/primal/pg"])
+    assert rows["input/seed"].tolist() == [1, 2, 3, 4, 5, 6, 7]
+
+
+def test_predictions_of_version_1_score_the_same():
+    report = evaluate(VERSION_1 / "predictions.h5", VERSION_1 / "paper")
+    # The model adds 1% to each generator of 3_lmbd, which has these costs.
+    pg = np.array(load_dataset(VERSION_1 / "paper", split="test")[0]["DCOPF/primal/pg"])
+    costs = [np.dot([1100, 850, 0], p**2) + np.dot([500, 120, 0], p) for p in (pg, 1.01 * pg)]
+    assert report["model"] == "1% more"
+    assert report["signed_gap"]["mean"] == pytest.approx(costs[1] / costs[0] - 1, abs=1e-6)
