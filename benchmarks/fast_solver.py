@@ -19,13 +19,14 @@ from processes import heading, pglearn, row, warm_up
 from pglearn_datasets import load_case
 from pglearn_datasets.formulations import get_formulation
 from pglearn_datasets.formulations.columns import solved, take, under
+from pglearn_datasets.formulations.duality import lower_bound
 from pglearn_datasets.formulations.kkt import kkt_errors, passes
 from pglearn_datasets.grid import catalogue_entry
 from pglearn_datasets.solvers import BatchSolver, ModelSpec
 from pglearn_datasets.solvers.outcome import FAST_SOLVERS
 
 # Samples for AC, SOC, DC and the whole command: as many as the reference solves in a few minutes.
-SAMPLES = {"118_ieee": (400, 400, 4000, 200), "300_ieee": (150, 200, 2000, 50), "1354_pegase": (40, 40, 400, 8)}
+SAMPLES = {"118_ieee": (400, 400, 4000, 400), "300_ieee": (150, 200, 2000, 50), "1354_pegase": (40, 40, 400, 20)}
 METHODS = ("reference", "fast")
 
 
@@ -39,13 +40,17 @@ def draw(name: str, n_minus_1: bool, samples: int) -> dict[str, np.ndarray]:
 
 
 def measure(name: str, kind: str, method: str, inputs: dict[str, np.ndarray]) -> tuple[float, dict[str, np.ndarray]]:
-    """CPU seconds, and the meta columns with whether each label passes the KKT check."""
+    """CPU seconds, and the meta columns with each label's certified bound and whether it passes the KKT check."""
     warnings.simplefilter("ignore")
     case, formulation = load_case(name), get_formulation(kind)
     start = time.process_time()
     labels = BatchSolver(case, [ModelSpec(kind, formulation)], method).solve(inputs)
     seconds = time.process_time() - start
     x, y, meta = (under(labels, f"{kind}/{part}") for part in ("primal", "dual", "meta"))
+    with np.errstate(all="ignore"):
+        meta["bound"] = (
+            lower_bound(formulation, case, inputs, y) if formulation.linear else np.full(len(x["pg"]), np.nan)
+        )
     return seconds, meta | {"verified": passes(kkt_errors(formulation, case, inputs, x, y)) | ~solved(meta)}
 
 
@@ -60,8 +65,8 @@ def compare(label: str, kind: str, results: list[tuple[float, dict[str, np.ndarr
     shares = f"{1 - solved(fast).mean():.1%}", f"{fallbacks.mean():.1%}"
     row(label, kind, count, *times, *shares, int(agree.sum()), f"{gap[both].max(initial=0):.0e}")
     for at in np.flatnonzero(~agree | ~fast["verified"] | ~reference["verified"]):
-        keys = ("solver", "termination_status", "primal_objective_value", "verified")
-        sides = (" ".join(str(take(meta, at)[key]) for key in keys) for meta in (fast, reference))
+        keys = ("solver", "termination_status", "primal_objective_value", "bound", "verified")
+        sides = (", ".join(f"{key} {take(meta, at)[key]}" for key in keys) for meta in (fast, reference))
         notes.append(f"{label} {kind} seed {at + 1}: {' against '.join(sides)}")
     return int((~agree).sum())
 
@@ -72,23 +77,12 @@ def whole_command(name: str, n_minus_1: bool, samples: int, method: str) -> floa
         return pglearn("generate", name, "--out", folder, *flags).cpu
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", nargs="+", default=list(SAMPLES), choices=list(SAMPLES))
-    parser.add_argument("--scale", type=float, default=1, help="multiplies the numbers of samples")
-    parser.add_argument("--jobs", type=int, default=2, help="measurements at once; at most the physical cores")
-    options = parser.parse_args()
-    warnings.simplefilter("ignore")
-    os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    warm_up()
-    settings = {name + " N-1" * out: (name, out) for name, out in itertools.product(options.cases, (False, True))}
-    samples = {name: [max(1, round(count * options.scale)) for count in counts] for name, counts in SAMPLES.items()}
-
+def by_model(settings: dict[str, tuple[str, bool]], samples: dict[str, list[int]], jobs: int) -> None:
     heading(
         "grid", "model", "samples", "reference ms", "fast ms", "ratio", "infeasible", "fallbacks", "agree", "worst gap"
     )
     notes: list[str] = []
-    with ProcessPoolExecutor(options.jobs, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
         runs = {
             (label, kind): [pool.submit(measure, name, kind, method, draw(name, out, count)) for method in METHODS]
             for label, (name, out) in settings.items()
@@ -97,8 +91,10 @@ def main() -> None:
         differ = sum(compare(*key, [run.result() for run in pair], notes) for key, pair in runs.items())
     print(f"\n{differ} samples disagree.", *notes, sep="\n")
 
+
+def by_command(settings: dict[str, tuple[str, bool]], samples: dict[str, list[int]], jobs: int) -> None:
     heading("grid", "samples", "reference CPU s", "fast CPU s", "ratio")
-    with ThreadPoolExecutor(options.jobs) as threads:
+    with ThreadPoolExecutor(jobs) as threads:
         commands = {
             label: [threads.submit(whole_command, name, out, samples[name][3], method) for method in METHODS]
             for label, (name, out) in settings.items()
@@ -106,6 +102,24 @@ def main() -> None:
         for label, pair in commands.items():
             slow, quick = (run.result() for run in pair)
             row(label, samples[settings[label][0]][3], f"{slow:.1f}", f"{quick:.1f}", f"{slow / quick:.0f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", nargs="+", default=list(SAMPLES), choices=list(SAMPLES))
+    parser.add_argument("--scale", type=float, default=1, help="multiplies the numbers of samples")
+    parser.add_argument("--jobs", type=int, default=2, help="measurements at once; at most the physical cores")
+    parser.add_argument("--only", choices=["models", "commands"], help="one of the two tables")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore")
+    os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    warm_up()
+    settings = {name + " N-1" * out: (name, out) for name, out in itertools.product(options.cases, (False, True))}
+    samples = {name: [max(1, round(count * options.scale)) for count in counts] for name, counts in SAMPLES.items()}
+    if options.only != "commands":
+        by_model(settings, samples, options.jobs)
+    if options.only != "models":
+        by_command(settings, samples, options.jobs)
 
 
 if __name__ == "__main__":
