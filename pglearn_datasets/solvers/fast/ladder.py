@@ -46,6 +46,8 @@ class FastSolver:
         methods = [self._method(kind, "usual")]
         if kind == DC and not self._case.quadratic_cost.any():
             methods.insert(0, self._by_simplex)
+        if kind == SOC:
+            methods.append(self._method(SOC, "softer"))
         with np.errstate(all="ignore"):  # the iterates of infeasible samples diverge
             for method in methods:
                 rows = self._attempt(spec.formulation, method, inputs, rows, labels, step)
@@ -131,6 +133,8 @@ class FastSolver:
         if (kind, name) not in self._solvers:
             settings = {
                 "usual": _USUAL[kind]._replace(iterations=min(_USUAL[kind].iterations + self._case.N // 200, 200)),
+                # Rounding stalls a stiff branch whose cone is slack and whose rating binds, unless that weighs less.
+                "softer": _CONIC._replace(softness=1e-3, iterations=100, largest_price=1e7),
                 "careful": _USUAL[kind]._replace(centring=1.0, iterations=200, largest_price=1e6, softness=1e-9),
                 "elastic": _USUAL[kind]._replace(primal_tolerance=1e-4 if kind == AC else 1e-2),
                 **_OTHER_STARTS,
