@@ -1,4 +1,4 @@
-"""How `pglearn generate` scales with the number of samples and of workers, on DC samples of 14_ieee."""
+"""How `pglearn generate` scales with the number of samples and of workers."""
 
 import argparse
 import tempfile
@@ -22,10 +22,13 @@ def main() -> None:
     warm_up()
     heading("run", "samples", "workers", "wall s", "CPU s", "parent MB", "worker MB")
     few, many, both = (generate("14_ieee", "DCOPF", *run) for run in ((samples // 10, 1), (samples, 1), (samples, 2)))
-    one, two = (generate("118_ieee", "ACOPF,DCOPF,SOCOPF", samples // 50, workers) for workers in (1, 2))
+    gains = {"14_ieee DC": many.wall / both.wall}
+    for case, fewer in (("118_ieee", 50), ("300_ieee", 200)):
+        one, two = (generate(case, "ACOPF,DCOPF,SOCOPF", samples // fewer, workers) for workers in (1, 2))
+        gains[case] = one.wall / two.wall
     memory = (many.parent_mb + many.worker_mb) / (few.parent_mb + few.worker_mb)
     print(f"\nTen times the samples: {many.wall / few.wall:.1f} times the time, {memory:.2f} times the memory.")
-    print(f"Two workers against one: {many.wall / both.wall:.2f} on 14_ieee DC, {one.wall / two.wall:.2f} on 118_ieee.")
+    print("Two workers against one:", ", ".join(f"{gain:.2f} on {name}" for name, gain in gains.items()))
 
 
 if __name__ == "__main__":
