@@ -27,7 +27,7 @@ from pglearn_datasets.grid.case import Case, Network
 from pglearn_datasets.solvers.batch import default_inputs
 from pglearn_datasets.solvers.reference import checked
 from pglearn_datasets.storage import Header, Source
-from pglearn_datasets.storage.cases import find_case
+from pglearn_datasets.storage.cases import find_case, names_config
 from pglearn_datasets.storage.hdf5_writer import HDF5_LAYOUTS
 from pglearn_datasets.storage.work import WorkFolder
 
@@ -150,7 +150,7 @@ def solve_base_case(case: Source | Case, formulation: str, network: Network | No
 
 def _found(case: Source | Case, network: Network | None) -> Header:
     found = find_case(case, network)
-    return found if str(case).lower().endswith(".toml") else Header(found.case, inherited(found.config))
+    return found if names_config(case) else Header(found.case, inherited(found.config))
 
 
 def _limits(table: str, pair: Any, what: str) -> dict[str, Any]:

@@ -29,7 +29,7 @@ def find_case(given: Source | Case, network: Network | None = None) -> Header:
         raise unknown("network mode", network, NETWORKS)
     if isinstance(given, Case):
         header = Header(given)
-    elif (path := Path(given).expanduser()).suffix.lower() == ".toml":
+    elif names_config(path := Path(given).expanduser()):
         config = _read_config(path)
         return Header(find_case(_named_case(config, path), network or config.get("network")).case, config)
     elif path.name.lower().endswith(tuple(f".json{ending}" for ending in COMPRESSIONS)):
@@ -42,6 +42,11 @@ def find_case(given: Source | Case, network: Network | None = None) -> Header:
     if network not in (None, header.case.network):
         raise PGLearnError(f"{given}: holds the {header.case.network} network. For {network}, give the MATPOWER file.")
     return header
+
+
+def names_config(given: Source | Case) -> bool:
+    """Whether this is a user's own config file, and not a grid or a dataset."""
+    return not isinstance(given, Case) and Path(given).suffix.lower() == ".toml"
 
 
 def _read_config(path: Path) -> dict[str, Any]:
