@@ -134,6 +134,7 @@ class FastSolver:
             settings = {
                 "usual": _USUAL[kind]._replace(iterations=min(_USUAL[kind].iterations + self._case.N // 200, 200)),
                 # Rounding stalls a stiff branch whose cone is slack and whose rating binds, unless that weighs less.
+                # Tiny ratings make the first step's prices huge, even for a feasible sample.
                 "softer": _CONIC._replace(softness=1e-3, iterations=100, largest_price=1e7),
                 "careful": _USUAL[kind]._replace(centring=1.0, iterations=200, largest_price=1e6, softness=1e-9),
                 "elastic": _USUAL[kind]._replace(primal_tolerance=1e-4 if kind == AC else 1e-2),
