@@ -37,7 +37,8 @@ class Fingerprint:
 
 def grid_bytes(case: Case) -> bytes:
     arrays = (case.quadratic_cost if key == "c2" else getattr(case, key) for keys in ARRAYS.values() for key in keys)
-    return b"".join(canonical(values + 0.0) for values in arrays)  # −0.0 becomes 0.0
+    model = b"" if case.dc_model == "powermodels" else case.dc_model.encode()
+    return model + b"".join(canonical(values + 0.0) for values in arrays)  # −0.0 becomes 0.0
 
 
 def canonical(values: np.ndarray) -> memoryview:

@@ -3,11 +3,9 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-import numpy as np
-
 from pglearn_datasets.formulations import network
-from pglearn_datasets.formulations.arrays import Array, Arrays, Grid, at_buses, cos, in_service, sin
-from pglearn_datasets.formulations.constraints import Constraint, Disk, Equal
+from pglearn_datasets.formulations.arrays import Array, Arrays, Grid, at_buses, cos, sin
+from pglearn_datasets.formulations.constraints import Constraint, Disk
 from pglearn_datasets.formulations.schema import BRANCH, BUS, GEN, SCALAR, Bounds, Formulation, Key
 
 
@@ -41,7 +39,7 @@ class ACOPF(Formulation):
     def constraints(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Constraint]:
         angle = network.angle_difference(case, x["va"])
         return {
-            "slack_bus": Equal(x["va"][..., case.ref_bus]),
+            "slack_bus": network.reference_angles(case, x["va"]),
             **network.power_flow_rows(case, inputs, x, *_voltage_products(case, x["vm"], angle)),
             "sm_fr": Disk(case.smax, x["pf"], x["qf"]),
             "sm_to": Disk(case.smax, x["pt"], x["qt"]),
@@ -56,13 +54,13 @@ class ACOPF(Formulation):
         cosine, sine = cos(angle), sin(angle)
         along = by["wr"] * cosine + by["wi"] * sine
         by_angle = (by["wi"] * cosine - by["wr"] * sine) * vm_fr * vm_to
-        by_angle = by_angle + in_service(y["va_diff"], inputs.get("branch_status"))
+        by_angle = by_angle + network.where_limited(case, inputs, y["va_diff"])
         by_vm = at_buses(case, along * vm_to, case.bus_fr) + at_buses(case, along * vm_fr, case.bus_to)
         return {
             "pg": by["pg"],
             "qg": by["qg"],
             "vm": by_vm + 2 * x["vm"] * by["w"],
-            "va": network.outflow(case, by_angle) + y["slack_bus"][..., None] * (np.arange(case.N) == case.ref_bus),
+            "va": network.outflow(case, by_angle) + network.at_references(case, y["slack_bus"]),
             **{name: by[name] + 2 * x[name] * y["sm_fr"] for name in ("pf", "qf")},
             **{name: by[name] + 2 * x[name] * y["sm_to"] for name in ("pt", "qt")},
         }

@@ -30,11 +30,15 @@ def where(condition: Array, x: Array, otherwise: Array) -> Array:
 
 def at_buses(case: Grid, values: Array, buses: Array) -> Array:
     """result[..., i] = Σ values[..., k] over the parts k with buses[k] = i."""
-    size = case.vmin.shape[-1]
+    return summed(values, buses, case.vmin.shape[-1])
+
+
+def summed(values: Array, places: Array, size: int) -> Array:
+    """`at_buses`, for any `size` places."""
     if not isinstance(values, np.ndarray):
-        return values.new_zeros((*values.shape[:-1], size)).index_add(-1, buses, values)
-    parts = len(buses)
-    incidence = _incidence(np.asarray(buses, np.int64).tobytes(), size)
+        return values.new_zeros((*values.shape[:-1], size)).index_add(-1, places, values)
+    parts = len(places)
+    incidence = _incidence(np.asarray(places, np.int64).tobytes(), size)
     rows = values.reshape(int(np.prod(values.shape[:-1])), parts)
     return (incidence @ rows.T).T.reshape(*values.shape[:-1], size).view(type(values))
 
@@ -49,3 +53,9 @@ def _incidence(bus_bytes: bytes, size: int) -> sparse.csc_array:
 def in_service(values: Array, status: Array | None) -> Array:
     """`values`, with 0 for the parts that are out. No status means that nothing is out."""
     return values if status is None else where(status != 0, values, 0.0)
+
+
+def end_to_end(*arrays: np.ndarray) -> np.ndarray:
+    """Joined along the last axis. If one has a row for each sample, so has the result."""
+    rows = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+    return np.concatenate([np.broadcast_to(array, (*rows, array.shape[-1])) for array in arrays], axis=-1)

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-import numpy as np
-
 from pglearn_datasets.formulations import network
 from pglearn_datasets.formulations.arrays import Array, Arrays, Grid, in_service
 from pglearn_datasets.formulations.constraints import Constraint, Equal
@@ -25,13 +23,16 @@ class DCOPF(Formulation):
         }
 
     def flows(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Array]:
-        """pf = −b·(va_i − va_j)."""
-        return {"pf": in_service(-case.b * network.angle_difference(case, x["va"]), inputs.get("branch_status"))}
+        """pf = −b·(va_i − va_j), or (va_i − va_j − shift)/(x·tap) in MATPOWER's model."""
+        angle = network.angle_difference(case, x["va"])
+        if case.dc_model == "matpower":
+            angle = angle - case.dc_shift
+        return {"pf": in_service(case.dc_b * angle, inputs.get("branch_status"))}
 
     def constraints(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Constraint]:
         leaving = network.outflow(case, in_service(x["pf"], inputs.get("branch_status")))
         return {
-            "slack_bus": Equal(x["va"][..., case.ref_bus]),
+            "slack_bus": network.reference_angles(case, x["va"]),
             "kcl_p": Equal(network.net_injection(case, inputs, x["pg"], inputs["pd"]) - leaving - case.gs),
             "ohm_pf": Equal(self.flows(case, inputs, x)["pf"] - x["pf"]),
             "va_diff": network.angle_limits(case, inputs, network.angle_difference(case, x["va"])),
@@ -39,9 +40,9 @@ class DCOPF(Formulation):
 
     def priced_gradients(self, case: Grid, inputs: Arrays, x: Arrays, y: Arrays) -> dict[str, Array]:
         status, price = inputs.get("branch_status"), y["kcl_p"]
-        by_angle = in_service(y["va_diff"] - case.b * y["ohm_pf"], status)
+        by_angle = network.where_limited(case, inputs, y["va_diff"]) + in_service(case.dc_b * y["ohm_pf"], status)
         return {
-            "pg": in_service(price[..., case.gen_bus], inputs.get("gen_status")),
-            "va": network.outflow(case, by_angle) + y["slack_bus"][..., None] * (np.arange(case.N) == case.ref_bus),
+            "pg": network.generator_prices(case, inputs, price),
+            "va": network.outflow(case, by_angle) + network.at_references(case, y["slack_bus"]),
             "pf": in_service(price[..., case.bus_to] - price[..., case.bus_fr], status) - y["ohm_pf"],
         }

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from pglearn_datasets.formulations.arrays import Arrays, at_buses, in_service
+from pglearn_datasets.formulations import kinks
+from pglearn_datasets.formulations.arrays import Arrays, Grid, at_buses, in_service
 from pglearn_datasets.formulations.dcopf import DCOPF
 from pglearn_datasets.formulations.instance import resolve
-from pglearn_datasets.formulations.kkt import PRIMAL_TOLERANCE, as_float64, per_sample
+from pglearn_datasets.formulations.kkt import PRIMAL_TOLERANCE, as_float64, at_kinks, per_sample, unbalanced
 from pglearn_datasets.formulations.schema import Formulation
 from pglearn_datasets.formulations.socopf import SOCOPF
 from pglearn_datasets.grid import Case
@@ -26,6 +27,9 @@ def dual_objective(formulation: Formulation, case: Case, inputs: Arrays, x: Arra
     tangent = sum(
         per_sample(slope * x[name]) for name, slope in formulation.objective_gradient(case, inputs, x).items()
     )
+    if len(case.kink_gen) and "pg" in x:
+        change, gap = at_kinks(case, inputs, x["pg"], unbalanced(formulation, case, inputs, x, y)["pg"])
+        tangent = tangent + per_sample(change * x["pg"]) + per_sample(gap)
     return formulation.objective(case, inputs, x) - tangent - priced
 
 
@@ -45,22 +49,44 @@ def lower_bound(
     y = {name: row.nearest_dual(np.asarray(y[name], np.float64)) for name, row in rows.items()}
     bound = -sum(per_sample(row.priced_slack(y[name])) for name, row in rows.items())
     slopes = {name: -priced for name, priced in formulation.priced_gradients(case, inputs, origin, y).items()}
+    boxes = {"va": (-(reach := _angle_reach(case)), reach)} | formulation.implied_bounds(case, inputs)
     curvatures = {}
     if cost:
-        bound = bound + formulation.objective(case, inputs, origin)
-        at_one = formulation.objective_gradient(case, inputs, {name: zero + 1 for name, zero in origin.items()})
-        for name, gradient in formulation.objective_gradient(case, inputs, origin).items():
+        smooth = inputs | {"kink_slope": case.c1[..., case.kink_gen]} if len(case.kink_gen) else inputs
+        bound = bound + formulation.objective(case, smooth, origin)
+        at_one = formulation.objective_gradient(case, smooth, {name: zero + 1 for name, zero in origin.items()})
+        for name, gradient in formulation.objective_gradient(case, smooth, origin).items():
             slopes[name] = slopes[name] + gradient
             curvatures[name] = (at_one[name] - gradient) / 2
-    # The angle limits along a path from the reference bus keep every angle within this.
-    reach = np.maximum(-case.dvamin, case.dvamax).sum()
-    boxes = {"va": (-reach, reach)} | formulation.implied_bounds(case, inputs)
+        if smooth is not inputs and _pays_for_kinks(formulation, case, inputs, smooth, origin):
+            lower, upper = (limit[..., case.kink_gen] for limit in boxes["pg"])
+            theta = kinks.duals(case, inputs, -slopes["pg"]) * (case.kink_pg < upper)
+            theta = np.where(case.kink_pg <= lower, kinks.rises(case, inputs), theta)
+            bound = bound - per_sample(theta * case.kink_pg)
+            slopes["pg"] = slopes["pg"] + kinks.by_generator(case, theta)
     for name, slope in slopes.items():
         lower, upper = boxes.get(name, (-np.inf, np.inf))
         if far < np.inf:
             lower, upper = np.nan_to_num(lower, neginf=-far), np.nan_to_num(upper, posinf=far)
         bound = bound + per_sample(_minimum(curvatures.get(name), slope, lower, upper))
     return np.asarray(bound)
+
+
+def _angle_reach(case: Grid) -> np.ndarray:
+    """The limits along a path from the reference bus keep every DC angle within this. A rating is one too."""
+    widest = np.maximum(-case.dvamin, case.dvamax)
+    if len(case.wide_branches):
+        rated = case.smax / np.where(case.dc_b == 0, np.inf, np.abs(case.dc_b)) + np.abs(case.dc_shift)
+        widest = np.where(np.isinf(widest), rated, widest)
+    return np.asarray(widest.sum(-1, keepdims=True))
+
+
+def _pays_for_kinks(formulation: Formulation, case: Grid, inputs: Arrays, smooth: Arrays, origin: Arrays) -> bool:
+    """A plug-in may have another objective."""
+    if "pg" not in origin:
+        return False
+    past = {**origin, "pg": origin["pg"] + case.kink_pg.max() + 1}
+    return not np.array_equal(*(formulation.objective(case, given, past) for given in (inputs, smooth)))
 
 
 def proves_infeasibility(

@@ -7,10 +7,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.formulations import network
 from pglearn_datasets.formulations.arrays import Array, Arrays, Grid, in_service
 from pglearn_datasets.formulations.constraints import Between, Constraint, Equal
-from pglearn_datasets.formulations.ptdf import ptdf_flows, ptdf_prices
+from pglearn_datasets.formulations.ptdf import ptdf_flows, ptdf_prices, shift_flows
 from pglearn_datasets.formulations.schema import BRANCH, GEN, SCALAR, Bounds, Formulation, Key
 
 
@@ -50,6 +51,13 @@ class EconomicDispatch(Formulation):
         if not (numbers and tolerance >= 0 and rounds > 0 and per_round > 0):
             raise TypeError("iterative_ptdf_tol is a number from 0, and the two max_ptdf limits are positive numbers")
 
+    def check_case(self, case: Grid) -> None:
+        if len(case.other_refs):
+            raise PGLearnError(
+                f"Economic dispatch has one power balance, but the grid has {len(case.ref_buses)} islands. "
+                "Use DCOPF, or the basic network mode, which keeps the largest island."
+            )
+
     def bounds(self, case: Grid, inputs: Arrays) -> Bounds:
         # r ≤ pgmax − pgmin follows from the `pg` rows. Stating it lets one signed dual serve both of them.
         most = inputs["rmax"].clip(max=case.pgmax - case.pgmin)
@@ -65,15 +73,21 @@ class EconomicDispatch(Formulation):
         return self.bounds(case, inputs) | {"pg": pg}
 
     def flows(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Array]:
-        """pf = Φ·(generation − demand)."""
-        return {"pf": ptdf_flows(case, inputs, network.net_injection(case, inputs, x["pg"], inputs["pd"]))}
+        """pf = Φ·(generation − demand), and in MATPOWER's DC model what the phase shifts drive."""
+        injection = network.net_injection(case, inputs, x["pg"], inputs["pd"])
+        if case.dc_model != "matpower":
+            return {"pf": ptdf_flows(case, inputs, injection)}
+        held = shift_flows(case, inputs)
+        return {"pf": ptdf_flows(case, inputs, injection + network.outflow(case, held)) - held}
 
     def constraints(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Constraint]:
+        self.check_case(case)
         gens = inputs.get("gen_status")
+        output = x["pg"] * (1 + case.far_share) if len(case.dcline_from) else x["pg"]
         pgmin, pgmax = network.switched_bounds(case.pgmin, case.pgmax, gens)
         rating = in_service(case.smax, inputs.get("branch_status")) + x["δf"] * float(self.soft_thermal_limit)
         return {
-            "power_balance": Equal(in_service(x["pg"], gens).sum(-1) - inputs["pd"].sum(-1)),
+            "power_balance": Equal(in_service(output, gens).sum(-1) - inputs["pd"].sum(-1)),
             "reserve_requirement": Between(inputs["reserve_requirement"], in_service(x["r"], gens).sum(-1), np.inf),
             "ptdf_flow": Equal(self.flows(case, inputs, x)["pf"] - x["pf"]),
             "pg": Between(pgmin, x["pg"], pgmax - x["r"]),
@@ -90,7 +104,7 @@ class EconomicDispatch(Formulation):
         gens = inputs.get("gen_status")
         price = self.nodal_prices(case, inputs, y)
         return {
-            "pg": in_service(price[..., case.gen_bus], gens) + y["pg"],
+            "pg": network.generator_prices(case, inputs, price) + y["pg"],
             "r": in_service(y["reserve_requirement"][..., None] * np.ones(case.G), gens) + y["pg"].clip(max=0),
             "pf": y["pf"] - y["ptdf_flow"],
             "δf": abs(y["pf"]) * float(self.soft_thermal_limit),

@@ -7,9 +7,9 @@
 So index a field on its last axis, as in `grid.vmax[..., grid.bus_fr]`. Demand, statuses and reserves are always read
 from the inputs: `grid.pd` stays the nominal demand. A formulation's methods resolve by themselves.
 
-With torch, `case` is any object that has a `Case`'s arrays as tensors, and its `quadratic_cost`, `ref_bus` and
-`network`. Put every `input/<field>` of the batch with a name in `FIELDS` into `inputs`, on the device and in the
-dtype of those tensors. Then hand `(case, inputs)` to the formulation, and read any field of your own from
+With torch, `case` is any object that has a `Case`'s arrays as tensors, those in `DERIVED` too, and its `ref_bus`,
+`network` and `dc_model`. Put every `input/<field>` of the batch with a name in `FIELDS` into `inputs`, on the device
+and in the dtype of those tensors. Then hand `(case, inputs)` to the formulation, and read any field of your own from
 `resolve(case, inputs)`. Gradients reach the inputs. `impedance(grid)` gives r and x, whether or not they vary.
 """
 
@@ -21,12 +21,15 @@ import numpy as np
 
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.formulations.arrays import Array, Arrays, Grid
+from pglearn_datasets.formulations.kinks import slopes_before
 from pglearn_datasets.grid.case import ARRAYS, Case
+from pglearn_datasets.grid.parts import dc_susceptance
 
 FIELDS: Mapping[str, str] = {
     **dict.fromkeys(("c0", "c1", "c2", "pgmin", "pgmax", "qgmin", "qgmax"), "gen"),
     **dict.fromkeys(("vmin", "vmax"), "bus"),
     **dict.fromkeys(("smax", "r", "x"), "branch"),
+    "kink_slope": "kink",
 }
 """What may differ by sample, besides demand and statuses, with its axis."""
 _CASE_FIELDS = frozenset({*FIELDS, "tap", "shift", "b_fr", "b_to"}.union(*ARRAYS.values()) - {"pd", "qd"})
@@ -75,6 +78,7 @@ def resolve(case: Grid, inputs: Arrays) -> Grid:
     if "r" in changed or "x" in changed:
         changed = dict(zip("rx", impedance(case), strict=True)) | changed
         changed |= _admittance(changed["r"], changed["x"])
+        changed["dc_b"] = dc_susceptance(case, changed["g"], changed["b"])
     return Instances(case, given, changed)
 
 
@@ -84,6 +88,7 @@ def sample_case(case: Case, sample: Arrays) -> Case:
     if not isinstance(grid, Instances):
         return case
     arrays = {name: getattr(grid, name) for names in ARRAYS.values() for name in names}
+    arrays["dc_shorts"] = grid.dc_shorts[grid.b[grid.dc_shorts] == 0]
     return replace(grid.base, **arrays, extras=grid.extras)
 
 
@@ -123,6 +128,10 @@ def check_fields(case: Case, inputs: Arrays) -> None:
     for lower, upper in LIMITS:
         if lower in names or upper in names:
             refuse(getattr(grid, lower) > getattr(grid, upper), lower, f"is above {upper!r}")
+    if len(case.kink_gen) and names:
+        refuse(np.atleast_2d(grid.kink_slope < slopes_before(grid)), "kink_slope", "is below the slope before it")
+        kinked = np.isin(np.arange(case.G), case.kink_gen)
+        refuse(np.atleast_2d(kinked & (grid.quadratic_cost != 0)), "c2", "is not 0, though the cost is piecewise,")
 
 
 def impedance(grid: Grid) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pglearn_datasets.formulations import kinks
 from pglearn_datasets.formulations.arrays import Arrays, Grid
 from pglearn_datasets.formulations.columns import take
 from pglearn_datasets.formulations.constraints import Constraint, Equal
@@ -63,6 +64,9 @@ def kkt_errors(
                 size = np.asarray(group_sizes[name].violation())
                 tolerance = PRIMAL_TOLERANCE * (10 + size if name in formulation.inexact_rows else 1)
                 errors[condition] = worst(error, tolerance, size)
+            elif condition == "gap/kinks":
+                gap += per_sample(error)
+                gap_size += np.asarray(formulation.objective(case, *sizes[:2]))
             elif kind == "gap":
                 gap += per_sample(error)
                 gap_size += per_sample(np.asarray(group_sizes[name].priced_slack(sizes[2][name])))
@@ -87,12 +91,31 @@ def conditions(formulation: Formulation, case: Grid, inputs: Arrays, x: Arrays, 
         found[f"primal/{name}"] = group
         if not isinstance(group, Equal):
             found |= {f"dual/{name}": group.on_dual(y[name]), f"gap/{name}": Equal(group.priced_slack(y[name]))}
-    for name, cost in reduced_costs(formulation, case, inputs, x, y).items():
-        found[f"stationarity/{name}"] = Equal(cost - y[name] if name in formulation.bounded else cost)
+    left = unbalanced(formulation, case, inputs, x, y)
+    if len(case.kink_gen) and "pg" in left:
+        change, gap = at_kinks(case, inputs, x["pg"], left["pg"])
+        left["pg"], found["gap/kinks"] = left["pg"] + change, Equal(gap)
+    found |= {f"stationarity/{name}": Equal(value) for name, value in left.items()}
     if "slack_bus" in formulation.rows:
         # Turning all angles together changes nothing else, so this dual is 0; large terms could hide it above.
         found["dual/slack_bus"] = Equal(y["slack_bus"])
     return found
+
+
+def unbalanced(formulation: Formulation, case: Grid, inputs: Arrays, x: Arrays, y: Arrays) -> dict[str, np.ndarray]:
+    """The gradient of the Lagrangian."""
+    costs = reduced_costs(formulation, case, inputs, x, y)
+    return {name: cost - y[name] if name in formulation.bounded else cost for name, cost in costs.items()}
+
+
+def at_kinks(case: Grid, inputs: Arrays, pg: np.ndarray, left: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A piecewise cost takes the slope that leaves least of the gradient `left`.
+
+    Return how that changes the gradient, and the gap by kink, which is 0 if the cost has that slope at pg.
+    """
+    own = kinks.added_slope(case, inputs, pg)
+    theta = kinks.duals(case, inputs, own - left)
+    return kinks.by_generator(case, theta) - own, kinks.added_cost(case, inputs, pg) - theta * kinks.beyond(case, pg)
 
 
 def _dual_size(dual: np.ndarray, error: np.ndarray) -> np.ndarray:
@@ -147,6 +170,8 @@ def price_scale(case: Grid) -> Any:
     """The largest marginal cost, by sample if it differs, or 1 for a grid whose power is free."""
     output = np.where(np.isfinite(case.pgmax), np.abs(case.pgmax), 1.0)
     largest = np.max(np.abs(case.c1) + 2 * case.quadratic_cost * output, axis=-1, initial=0)
+    if len(case.kink_gen):
+        largest = np.maximum(largest, np.abs(case.kink_slope).max(axis=-1))
     return np.where(largest == 0, 1.0, largest) if largest.ndim else float(largest) or 1.0
 
 

@@ -1,5 +1,7 @@
 """The parts of a model that several formulations share."""
 
+import numpy as np
+
 from pglearn_datasets.formulations.arrays import Array, Arrays, Grid, at_buses, in_service
 from pglearn_datasets.formulations.constraints import Between, Constraint, Equal
 from pglearn_datasets.formulations.schema import BRANCH, BUS, Bounds
@@ -28,9 +30,26 @@ def angle_difference(case: Grid, va: Array) -> Array:
 
 
 def angle_limits(case: Grid, inputs: Arrays, difference: Array) -> Between:
-    status = inputs.get("branch_status")
-    lower, upper = switched_bounds(case.dvamin, case.dvamax, status)
-    return Between(lower, in_service(difference, status), upper)
+    return Between(*(where_limited(case, inputs, side) for side in (case.dvamin, difference, case.dvamax)))
+
+
+def where_limited(case: Grid, inputs: Arrays, per_branch: Array) -> Array:
+    """0 for a branch that is out or has no angle limit, whose row is then 0 ≤ 0 ≤ 0."""
+    if len(case.wide_branches):
+        per_branch = in_service(per_branch, case.has_angle_limit)
+    return in_service(per_branch, inputs.get("branch_status"))
+
+
+def reference_angles(case: Grid, va: Array) -> Equal:
+    """The row is one number, so with several islands it is Σ|va| over their reference buses."""
+    if not len(case.other_refs):
+        return Equal(va[..., case.ref_bus])
+    return Equal(sum(abs(va[..., case.ref_buses])[..., island] for island in range(len(case.ref_buses))))
+
+
+def at_references(case: Grid, y: Array) -> Array:
+    """The gradient of `reference_angles`, times its dual."""
+    return y[..., None] * (np.arange(case.N) == case.island_ref)
 
 
 def outflow(case: Grid, per_branch: Array) -> Array:
@@ -38,9 +57,21 @@ def outflow(case: Grid, per_branch: Array) -> Array:
     return at_buses(case, per_branch, case.bus_fr) - at_buses(case, per_branch, case.bus_to)
 
 
-def net_injection(case: Grid, inputs: Arrays, generation: Array, demand: Array) -> Array:
+def net_injection(case: Grid, inputs: Arrays, generation: Array, demand: Array, reactive: bool = False) -> Array:
+    """Generation less demand, by bus. Active power also arrives over DC lines."""
     supplied = in_service(generation, inputs.get("gen_status"))
-    return at_buses(case, supplied, case.gen_bus) - at_buses(case, demand, case.load_bus)
+    net = at_buses(case, supplied, case.gen_bus) - at_buses(case, demand, case.load_bus)
+    if reactive or not len(case.dcline_from):
+        return net
+    return net + at_buses(case, (supplied * case.far_share)[..., case.dcline_from], case.gen_bus[case.dcline_to])
+
+
+def generator_prices(case: Grid, inputs: Arrays, price: Array) -> Array:
+    """What a unit of each pg is worth at these prices: the transpose of `net_injection`."""
+    worth = price[..., case.gen_bus]
+    if len(case.dcline_from):
+        worth = worth + price[..., case.far_bus] * case.far_share
+    return in_service(worth, inputs.get("gen_status"))
 
 
 def branch_flows(case: Grid, inputs: Arrays, w: Array, wr: Array, wi: Array) -> dict[str, Array]:
@@ -63,9 +94,10 @@ def power_flow_rows(case: Grid, inputs: Arrays, x: Arrays, w: Array, wr: Array, 
         from_side = at_buses(case, in_service(x[at_from], status), case.bus_fr)
         return from_side + at_buses(case, in_service(x[at_to], status), case.bus_to)
 
+    reactive = net_injection(case, inputs, x["qg"], inputs["qd"], reactive=True)
     return {
         "kcl_p": Equal(net_injection(case, inputs, x["pg"], inputs["pd"]) - leaving("pf", "pt") - case.gs * w),
-        "kcl_q": Equal(net_injection(case, inputs, x["qg"], inputs["qd"]) - leaving("qf", "qt") + case.bs * w),
+        "kcl_q": Equal(reactive - leaving("qf", "qt") + case.bs * w),
         **{f"ohm_{name}": Equal(flow - x[name]) for name, flow in branch_flows(case, inputs, w, wr, wi).items()},
     }
 
@@ -78,7 +110,7 @@ def power_flow_gradients(case: Grid, inputs: Arrays, y: Arrays) -> dict[str, Arr
     at_ends = at_buses(case, case.gff * pf - case.bff * qf, case.bus_fr)
     at_ends = at_ends + at_buses(case, case.gtt * pt - case.btt * qt, case.bus_to)
     return {
-        "pg": in_service(p[..., case.gen_bus], gens),
+        "pg": generator_prices(case, inputs, p),
         "qg": in_service(q[..., case.gen_bus], gens),
         "pf": -in_service(p[..., case.bus_fr], branches) - y["ohm_pf"],
         "qf": -in_service(q[..., case.bus_fr], branches) - y["ohm_qf"],

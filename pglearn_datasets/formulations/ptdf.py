@@ -1,4 +1,4 @@
-"""DC flows from bus injections, with the reference bus taking up any imbalance.
+"""DC flows from bus injections, with each island's reference bus taking up any imbalance.
 
 Φ is that of each sample's own impedances and outages, and is never formed. A sample whose outages cut the grid has
 no Φ, and gets NaN.
@@ -18,7 +18,7 @@ from pglearn_datasets.formulations.instance import Instances, resolve
 from pglearn_datasets.formulations.magnitude import Magnitude
 from pglearn_datasets.formulations.star_mesh import plan_of
 from pglearn_datasets.grid import Case
-from pglearn_datasets.grid.topology import largest_island
+from pglearn_datasets.grid.parts import islands
 
 
 def ptdf_flows(case: Grid, inputs: Arrays, injection: Array) -> Array:
@@ -41,26 +41,31 @@ def ptdf_prices(case: Case, inputs: Arrays, y: np.ndarray) -> np.ndarray:
 
 def dc_angles(case: Grid, inputs: Arrays, injection: np.ndarray) -> np.ndarray:
     """The angles, 0 at the reference bus, at which the grid carries these injections."""
-    return solve_angles(case, susceptances(case, inputs), injection)
+    return solve_angles(case, susceptances(case, inputs), injection + network.outflow(case, shift_flows(case, inputs)))
+
+
+def shift_flows(case: Grid, inputs: Arrays) -> Array:
+    """What each branch's phase shift takes from its flow."""
+    return susceptances(case, inputs) * case.dc_shift
 
 
 def susceptances(case: Grid, inputs: Arrays) -> Array:
     """Each branch's flow per radian: 0 if it is out."""
-    return in_service(-resolve(case, inputs).b, inputs.get("branch_status"))
+    return in_service(resolve(case, inputs).dc_b, inputs.get("branch_status"))
 
 
 def is_cut(case: Grid, susceptance: np.ndarray) -> bool:
-    """Whether one sample's branches that carry a flow leave more than one island."""
+    """Whether one sample's branches that carry a flow leave an island without a reference bus."""
     on = susceptance != 0
-    return not largest_island(np.ones(case.N, bool), case.bus_fr[on], case.bus_to[on]).all()
+    return bool(islands(case.N, case.bus_fr[on], case.bus_to[on]).max() >= len(case.ref_buses))
 
 
 def bus_factors(case: Case, start: int, stop: int) -> np.ndarray:
     """Rows `start` to `stop` of the intact grid's Φᵀ: the flows of one unit from each of those buses."""
-    if (factors := _pivoted(case, (-case.b).tobytes())) is None:
+    if (factors := _pivoted(case, case.dc_b.tobytes())) is None:
         raise PGLearnError(f"{case.case} has no DC power flow: branches with x = 0 cut it in two.")
-    injection = np.eye(stop - start, case.N, start) * (np.arange(case.N) != case.ref_bus)
-    return -case.b * network.angle_difference(case, factors.solve(injection.T).T)
+    injection = np.eye(stop - start, case.N, start) * (np.arange(case.N) != case.island_ref)
+    return case.dc_b * network.angle_difference(case, factors.solve(injection.T).T)
 
 
 def solve_angles(grid: Grid, susceptance: np.ndarray, injection: np.ndarray) -> np.ndarray:
@@ -71,7 +76,7 @@ def solve_angles(grid: Grid, susceptance: np.ndarray, injection: np.ndarray) -> 
     if susceptance.shape[:-1] not in ((), batch):
         susceptance = np.broadcast_to(susceptance, (*batch, case.E))
     each = np.require(susceptance, float, ["C", "W"]).reshape(len(x) if susceptance.ndim > 1 else 1, case.E)
-    done = np.zeros(len(x), bool)
+    x[:, case.other_refs], done = 0.0, np.zeros(len(x), bool)
     with suppress(MissingExtraError):  # checking needs no numba, but is slower without
         from pglearn_datasets.formulations.star_mesh_kernels import blank_factors, solve_each
 
@@ -87,7 +92,7 @@ def _pivoted(case: Case, susceptance_bytes: bytes) -> SuperLU | None:
     """None if the matrix is singular. Rounding can hide an island from SuperLU."""
     if is_cut(case, susceptance := np.frombuffer(susceptance_bytes)):
         return None
-    others = sparse.diags_array((np.arange(case.N) != case.ref_bus) * 1.0)
+    others = sparse.diags_array((np.arange(case.N) != case.island_ref) * 1.0)
     matrix = others @ case.A.T @ sparse.diags_array(susceptance) @ case.A @ others
     try:
         return splu(sparse.csc_array(matrix + sparse.eye_array(case.N) - others))

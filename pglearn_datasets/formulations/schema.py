@@ -7,6 +7,7 @@ from functools import wraps
 from inspect import getattr_static
 from typing import Any, ClassVar
 
+from pglearn_datasets.formulations import kinks
 from pglearn_datasets.formulations.arrays import Array, Arrays, Grid, in_service
 from pglearn_datasets.formulations.constraints import Between, Constraint
 from pglearn_datasets.formulations.instance import FIELDS, resolve
@@ -83,6 +84,9 @@ class Formulation(ABC):
     def priced_gradients(self, case: Grid, inputs: Arrays, x: Arrays, y: Arrays) -> dict[str, Array]:
         """Σ y·∇c over `rows`, by variable. At an optimum it is the cost's gradient less the bound duals."""
 
+    def check_case(self, case: Grid) -> None:  # noqa: B027
+        """Refuse a grid for which the model means nothing."""
+
     def implied_bounds(self, case: Grid, inputs: Arrays) -> Bounds:
         """`bounds`, and any further limits of single variables that follow from the constraints."""
         return self.bounds(case, inputs)
@@ -92,13 +96,15 @@ class Formulation(ABC):
         return y["kcl_p"]
 
     def objective(self, case: Grid, inputs: Arrays, x: Arrays) -> Array:
-        """Σ c2·pg² + c1·pg + c0 over the generators in service."""
+        """Σ c2·pg² + c1·pg + c0 over the generators in service, and what the kinks of piecewise costs add."""
         cost = (case.quadratic_cost * x["pg"] + case.c1) * x["pg"] + case.c0
-        return in_service(cost, inputs.get("gen_status")).sum(-1)
+        total = in_service(cost, inputs.get("gen_status")).sum(-1)
+        return total + kinks.added_cost(case, inputs, x["pg"]).sum(-1) if len(case.kink_gen) else total
 
     def objective_gradient(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Array]:
-        """∇f, for the variables that have a cost."""
-        return {"pg": in_service(2 * case.quadratic_cost * x["pg"] + case.c1, inputs.get("gen_status"))}
+        """∇f, for the variables that have a cost. At a kink, it is the slope below."""
+        slope = in_service(2 * case.quadratic_cost * x["pg"] + case.c1, inputs.get("gen_status"))
+        return {"pg": slope + kinks.added_slope(case, inputs, x["pg"]) if len(case.kink_gen) else slope}
 
     def groups(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Constraint]:
         """Every constraint group at x, bounds included, under the name of its dual."""

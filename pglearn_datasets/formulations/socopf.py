@@ -30,46 +30,61 @@ class SOCOPF(Formulation):
     inexact_rows = tuple(network.POWER_FLOW_ROWS)
 
     def bounds(self, case: Grid, inputs: Arrays) -> Bounds:
-        """wr and wi get the range of vm_i·vm_j·cos θ and vm_i·vm_j·sin θ within the voltage and angle limits."""
+        """wr and wi get the range of vm_i·vm_j·cos θ and vm_i·vm_j·sin θ within the voltage and angle limits.
+
+        Where an angle may reach 90°, only the voltage limits count.
+        """
         least = case.vmin[..., case.bus_fr] * case.vmin[..., case.bus_to]
         most = case.vmax[..., case.bus_fr] * case.vmax[..., case.bus_to]
-        low, high = case.dvamin, case.dvamax
+        low, high = case.sector_low, case.sector_high
         farthest = where(-low > high, low, high)
         nearest = low.clip(min=0) + high.clip(max=0)
-        status = inputs.get("branch_status")
-        return network.power_bounds(case, inputs) | {
-            "w": (case.vmin**2, case.vmax**2),
-            "wr": network.switched_bounds(least * cos(farthest), most * cos(nearest), status),
-            "wi": network.switched_bounds(
-                where(low < 0, most, least) * sin(low), where(high > 0, most, least) * sin(high), status
-            ),
+        products = {
+            "wr": (least * cos(farthest), most * cos(nearest)),
+            "wi": (where(low < 0, most, least) * sin(low), where(high > 0, most, least) * sin(high)),
         }
+        bounds = network.power_bounds(case, inputs) | {"w": (case.vmin**2, case.vmax**2)}
+        for name, (lower, upper) in products.items():
+            if len(case.wide_branches):
+                lower, upper = where(case.is_wide, -most, lower), where(case.is_wide, most, upper)
+            bounds[name] = network.switched_bounds(lower, upper, inputs.get("branch_status"))
+        return bounds
 
     def flows(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Array]:
         """The four flows that `w`, `wr` and `wi` give."""
         return network.branch_flows(case, inputs, x["w"], x["wr"], x["wi"])
 
     def constraints(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Constraint]:
-        wr, wi = (in_service(x[name], inputs.get("branch_status")) for name in ("wr", "wi"))
+        status = inputs.get("branch_status")
+        wr, wi = turned(case, in_service(x["wr"], status), in_service(x["wi"], status), -1)
         return {
             **network.power_flow_rows(case, inputs, x, x["w"], x["wr"], x["wi"]),
             "sm_fr": Cone(case.smax, x["pf"], x["qf"]),
             "sm_to": Cone(case.smax, x["pt"], x["qt"]),
             "jabr": RotatedCone(x["w"][..., case.bus_fr], x["w"][..., case.bus_to], x["wr"], x["wi"]),
-            "va_diff": Between(tan(case.dvamin) * wr, wi, tan(case.dvamax) * wr),
+            "va_diff": Between(tan(case.sector_low) * wr, wi, tan(case.sector_high) * wr),
         }
 
     def priced_gradients(self, case: Grid, inputs: Arrays, x: Arrays, y: Arrays) -> dict[str, Array]:
         by = network.power_flow_gradients(case, inputs, y)
         jabr, angle = y["jabr"], in_service(y["va_diff"], inputs.get("branch_status"))
         at_ends = at_buses(case, jabr[..., 0], case.bus_fr) + at_buses(case, jabr[..., 1], case.bus_to)
-        slopes = tan(case.dvamin) * angle.clip(min=0) + tan(case.dvamax) * angle.clip(max=0)
+        slopes = tan(case.sector_low) * angle.clip(min=0) + tan(case.sector_high) * angle.clip(max=0)
+        by_wr, by_wi = turned(case, -slopes, angle, 1)
         return by | {
             "w": by["w"] + at_ends * 0.5**0.5,
-            "wr": by["wr"] + jabr[..., 2] - slopes,
-            "wi": by["wi"] + jabr[..., 3] + angle,
+            "wr": by["wr"] + jabr[..., 2] + by_wr,
+            "wi": by["wi"] + jabr[..., 3] + by_wi,
             "pf": by["pf"] + y["sm_fr"][..., 1],
             "qf": by["qf"] + y["sm_fr"][..., 2],
             "pt": by["pt"] + y["sm_to"][..., 1],
             "qt": by["qt"] + y["sm_to"][..., 2],
         }
+
+
+def turned(case: Grid, real: Array, imaginary: Array, sign: int) -> tuple[Array, Array]:
+    """Turned by `sign` times the centre of each branch's angle limits. It is 0 where those make no convex sector."""
+    if not len(case.wide_branches):
+        return real, imaginary
+    along, across = cos(case.sector_centre) * case.has_sector, sin(case.sector_centre) * case.has_sector * sign
+    return real * along - imaginary * across, real * across + imaginary * along

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pglearn_datasets.grid import Case
+from pglearn_datasets.grid.parts import placed
 
 LEAST_PIVOT = 1e-8  # Σw over Σ|w|. Below it, negative reactances have cancelled the others.
 
@@ -37,9 +38,11 @@ def plan_of(case: Case) -> Plan:
             links[first][second] = links[second][first] = next(numbers)
         return links[first][second]
 
-    ends = zip(case.bus_fr.tolist(), case.bus_to.tolist(), strict=True)
+    # All reference buses have one angle, so the first stands for the others.
+    node = placed(np.arange(case.N), case.other_refs, case.ref_bus)
+    ends = zip(node[case.bus_fr].tolist(), node[case.bus_to].tolist(), strict=True)
     of_branches = [link(first, second) if first != second else -1 for first, second in ends]
-    left, order, targets, rounds = set(range(case.N)) - {case.ref_bus}, [], [], [0]
+    left, order, targets, rounds = set(range(case.N)) - set(case.ref_buses.tolist()), [], [], [0]
     while left:
         for bus in _next_round(links, left):
             for other in links[bus]:

@@ -3,17 +3,21 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import attrgetter
 from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
 from pglearn_datasets.errors import PGLearnError, unknown
+from pglearn_datasets.grid import angles, parts
 
 Network = Literal["basic", "exact"]
 NETWORKS: tuple[Network, ...] = ("basic", "exact")
+DCModel = Literal["powermodels", "matpower"]
+DC_MODELS: tuple[DCModel, ...] = ("powermodels", "matpower")
 
-ARRAYS: Mapping[str, tuple[str, ...]] = {
+PUBLISHED_ARRAYS: Mapping[str, tuple[str, ...]] = {
     "bus": ("vnom", "gs", "bs", "vmin", "vmax"),
     "load": ("pd", "qd", "load_bus"),
     "gen": ("pgmin", "pgmax", "qgmin", "qgmax", "c0", "c1", "c2", "gen_bus"),
@@ -22,15 +26,44 @@ ARRAYS: Mapping[str, tuple[str, ...]] = {
         *("gff", "gft", "gtf", "gtt", "bff", "bft", "btf", "btt"),
     ),
 }
-BUS_INDICES = ("load_bus", "gen_bus", "bus_fr", "bus_to")
-_MAY_BE_INFINITE = ("pgmin", "pgmax", "qgmin", "qgmax")
+OPTIONAL_ARRAYS: Mapping[str, tuple[str, ...]] = {
+    "kink": ("kink_gen", "kink_pg", "kink_slope"),
+    "dcline": ("dcline_from", "dcline_to", "dcline_loss"),
+    "other_ref": ("other_refs",),
+    "dc_short": ("dc_shorts",),
+}
+ARRAYS = {**PUBLISHED_ARRAYS, **OPTIONAL_ARRAYS}
+INDICES: Mapping[str, str] = {
+    **dict.fromkeys(("load_bus", "gen_bus", "bus_fr", "bus_to", "other_refs"), "bus"),
+    **dict.fromkeys(("kink_gen", "dcline_from", "dcline_to"), "gen"),
+    "dc_shorts": "branch",
+}
+DERIVED = (
+    *("quadratic_cost", "ref_buses", "island_ref", "far_bus", "far_share", "kink_first", "kink_previous"),
+    *("dc_b", "dc_shift", "is_short", "inverse_tap", "wide_branches", "is_wide", "has_angle_limit"),
+    *("has_sector", "sector_centre", "sector_low", "sector_high"),
+)
+"""The arrays that formulations read, and that follow from the others."""
+_MAY_BE_INFINITE = ("pgmin", "pgmax", "qgmin", "qgmax", "dvamin", "dvamax")
+
+
+def _none() -> np.ndarray:
+    return np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Case:
     """A grid under the names of `case.json`: per unit, radians, read-only arrays and 0-based indices.
 
-    `extras` holds arrays that no formulation needs, such as the source file's bus numbers. A published case has few.
+    `extras` holds arrays that no formulation needs, such as the source file's bus numbers. A published case has few,
+    and none of these parts:
+
+    - At a *kink*, the cost of generator `kink_gen` takes the slope `kink_slope`, from the output `kink_pg` on. Kinks
+      are sorted by generator and output, and `c1` is the slope before the first.
+    - A *DC line* joins two terminals, which count as generators. The pg of `dcline_from` is minus the power sent. All
+      of that but the share `dcline_loss` arrives at the bus of `dcline_to`, whose own pg is minus the standing loss.
+    - `other_refs` has the reference bus of each island but that of `ref_bus`.
+    - `dc_shorts` are branches with x = 0, for which DC flows take r as the reactance.
     """
 
     case: str
@@ -75,15 +108,29 @@ class Case:
 
     extras: Mapping[str, np.ndarray] = field(default_factory=dict)
 
+    kink_gen: np.ndarray = field(default_factory=_none)
+    kink_pg: np.ndarray = field(default_factory=_none)
+    kink_slope: np.ndarray = field(default_factory=_none)
+    dcline_from: np.ndarray = field(default_factory=_none)
+    dcline_to: np.ndarray = field(default_factory=_none)
+    dcline_loss: np.ndarray = field(default_factory=_none)
+    other_refs: np.ndarray = field(default_factory=_none)
+    dc_shorts: np.ndarray = field(default_factory=_none)
+    dc_model: DCModel = "powermodels"
+
     def __post_init__(self) -> None:
         if self.network not in NETWORKS:
             raise unknown("network mode", self.network, NETWORKS)
+        if self.dc_model not in DC_MODELS:
+            raise unknown("DC model", self.dc_model, DC_MODELS)
         for axis, names in ARRAYS.items():
             for name in names:
                 object.__setattr__(self, name, self._checked(name, axis))
         object.__setattr__(self, "extras", {name: _read_only(value) for name, value in self.extras.items()})
         if not 0 <= self.ref_bus < self.N or self.ref_bus % 1:
             raise PGLearnError(f"The reference bus of {self.case} is not one of its {self.N} buses.")
+        if fault := parts.first_fault(self):
+            raise PGLearnError(f"In {self.case}, {fault}")
 
     def _checked(self, name: str, axis: str) -> np.ndarray:
         values = _read_only(getattr(self, name), np.float64)
@@ -91,20 +138,20 @@ class Case:
             raise PGLearnError(
                 f"'{name}' of {self.case} has shape {values.shape}; it needs one value per {axis}, {self.size(axis)}."
             )
-        if name in BUS_INDICES:
-            bad = (values < 0) | (values >= self.N) | (values != np.floor(values))
+        if name in INDICES:
+            bad = (values < 0) | (values >= self.size(INDICES[name])) | (values != np.floor(values))
         else:
             bad = np.isnan(values) if name in _MAY_BE_INFINITE else ~np.isfinite(values)
         if bad.any():
-            needed = "a bus of the grid" if name in BUS_INDICES else "a finite number"
+            needed = f"a {INDICES[name]} of the grid" if name in INDICES else "a finite number"
             raise PGLearnError(f"'{name}' of {self.case} is not {needed} at {axis} {int(bad.argmax()) + 1}.")
-        return _read_only(values, np.int64) if name in BUS_INDICES else values
+        return _read_only(values, np.int64) if name in INDICES else values
 
     def __repr__(self) -> str:
         return f"Case({self.case!r}, network={self.network!r}, N={self.N}, L={self.L}, G={self.G}, E={self.E})"
 
     def size(self, axis: str) -> int:
-        """How many there are of `bus`, `load`, `gen` or `branch`."""
+        """How many there are of `bus`, `load`, `gen`, `branch`, `kink` or `dcline`."""
         return int(np.size(getattr(self, ARRAYS[axis][0])))
 
     @property
@@ -127,6 +174,83 @@ class Case:
     def quadratic_cost(self) -> np.ndarray:
         """The `c2` that labels obey. Published cases may list one, but their costs are linear."""
         return self.c2 if self.network == "exact" else _read_only(np.zeros(self.G))
+
+    @cached_property
+    def ref_buses(self) -> np.ndarray:
+        """The reference bus of each island, `ref_bus` first."""
+        return np.append(int(self.ref_bus), self.other_refs)
+
+    @cached_property
+    def island_ref(self) -> np.ndarray:
+        """The reference bus of each bus."""
+        return parts.island_references(self)
+
+    @cached_property
+    def is_terminal(self) -> np.ndarray:
+        """Which generators are the ends of DC lines."""
+        return np.isin(np.arange(self.G), [self.dcline_from, self.dcline_to])
+
+    @cached_property
+    def far_bus(self) -> np.ndarray:
+        """Each generator's pg also counts `far_share` times at this bus: the far end, if it sends into a DC line."""
+        return parts.placed(self.gen_bus, self.dcline_from, self.gen_bus[self.dcline_to])
+
+    @cached_property
+    def far_share(self) -> np.ndarray:
+        return parts.placed(np.zeros(self.G), self.dcline_from, self.dcline_loss - 1)
+
+    @cached_property
+    def kink_first(self) -> np.ndarray:
+        """Which kinks are their generator's first. Each other follows `kink_previous`."""
+        return np.diff(self.kink_gen, prepend=-1) != 0
+
+    @cached_property
+    def kink_previous(self) -> np.ndarray:
+        return np.arange(len(self.kink_gen)) - ~self.kink_first
+
+    @cached_property
+    def shift(self) -> np.ndarray:
+        """Each branch's phase shift."""
+        return angles.phase_shifts(self)
+
+    @cached_property
+    def inverse_tap(self) -> np.ndarray:
+        return np.hypot(self.gft, self.bft) / np.hypot(self.g, self.b).clip(min=1e-300)
+
+    @cached_property
+    def is_short(self) -> np.ndarray:
+        """Which branches are `dc_shorts`. In MATPOWER's model, all with x = 0 are."""
+        return parts.placed((self.b == 0) & (self.dc_model == "matpower"), self.dc_shorts, True)
+
+    @cached_property
+    def dc_b(self) -> np.ndarray:
+        """A DC flow is dc_b·(va_from − va_to − dc_shift)."""
+        return parts.dc_susceptance(self, self.g, self.b)
+
+    @cached_property
+    def dc_shift(self) -> np.ndarray:
+        return self.shift if self.dc_model == "matpower" else np.zeros(self.E)
+
+    @cached_property
+    def has_angle_limit(self) -> np.ndarray:
+        return np.isfinite(self.dvamin) | np.isfinite(self.dvamax)
+
+    @cached_property
+    def is_wide(self) -> np.ndarray:
+        """Which branches allow an angle of 90° or more. `wide_branches` lists them."""
+        return np.maximum(-self.dvamin, self.dvamax) >= np.pi / 2
+
+    @cached_property
+    def wide_branches(self) -> np.ndarray:
+        return np.flatnonzero(self.is_wide)
+
+    @cached_property
+    def _sectors(self) -> angles.Sectors:
+        return angles.sectors(self)
+
+    has_sector, sector_centre, sector_low, sector_high = (
+        property(attrgetter(f"_sectors.{name}")) for name in angles.Sectors._fields
+    )
 
     @cached_property
     def A(self) -> sparse.csr_array:
@@ -158,10 +282,10 @@ class Case:
         return sparse.csr_array((np.ones(len(buses)), (buses, np.arange(len(buses)))), shape=(self.N, len(buses)))
 
     def _at_each_bus(self, buses: np.ndarray) -> list[list[int]]:
-        parts: list[list[int]] = [[] for _ in range(self.N)]
+        found: list[list[int]] = [[] for _ in range(self.N)]
         for part, bus in enumerate(buses.tolist()):
-            parts[bus].append(part)
-        return parts
+            found[bus].append(part)
+        return found
 
 
 def _read_only(values: object, dtype: type | None = None) -> np.ndarray:

@@ -1,16 +1,14 @@
 """Connectivity of a grid."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from pglearn_datasets.grid.case import Case
+from pglearn_datasets.grid.parts import islands
 
 
 def largest_island(alive: np.ndarray, bus_fr: np.ndarray, bus_to: np.ndarray) -> np.ndarray:
     """Which buses form the island with the most `alive` buses. Of equal islands, the one with the first bus wins."""
-    graph = sparse.coo_array((np.ones(len(bus_fr)), (bus_fr, bus_to)), shape=(len(alive), len(alive)))
-    _, island = connected_components(graph, directed=False)
+    island = islands(len(alive), bus_fr, bus_to)
     size = np.bincount(island, weights=alive)[island]
     return alive & (island == island[size.argmax()])
 

@@ -14,7 +14,7 @@ from pglearn_datasets.formulations.columns import under
 from pglearn_datasets.formulations.constraints import Equal
 from pglearn_datasets.formulations.instance import resolve, varied
 from pglearn_datasets.grid import Case
-from pglearn_datasets.grid.case import ARRAYS
+from pglearn_datasets.grid.case import ARRAYS, DERIVED
 from pglearn_datasets.learn.dc_flows import DCFlows
 from pglearn_datasets.learn.loading.units import DemandWatch, is_marked
 from pglearn_datasets.storage import Source, open_store
@@ -33,9 +33,8 @@ class TensorCase(nn.Module):
 
     def __init__(self, case: Case, with_ptdf: bool) -> None:
         super().__init__()
-        self.ref_bus, self.network = case.ref_bus, case.network
-        self._exact = {name: getattr(case, name) for names in ARRAYS.values() for name in names}
-        self._exact["quadratic_cost"] = case.quadratic_cost
+        self.ref_bus, self.network, self.dc_model = case.ref_bus, case.network, case.dc_model
+        self._exact = {name: getattr(case, name) for names in (*ARRAYS.values(), DERIVED) for name in names}
         if with_ptdf:
             self.dc_flows = DCFlows(case)
         self._dtype = torch.get_default_dtype()

@@ -10,11 +10,12 @@ from pglearn_datasets.formulations.arrays import Arrays
 from pglearn_datasets.formulations.columns import Batch, Result, Termination, solved, take
 from pglearn_datasets.formulations.duality import dual_objective
 from pglearn_datasets.formulations.instance import check_fields, resolve
-from pglearn_datasets.formulations.kkt import allowed_gap, passes
+from pglearn_datasets.formulations.kkt import allowed_gap, as_float64, is_optimal, passes
 from pglearn_datasets.grid import Case
 from pglearn_datasets.solvers.outcome import FAST, FAST_KINDS, Labels, Outcome
 from pglearn_datasets.solvers.reference import ipopt, solve_reference
 from pglearn_datasets.solvers.reference.verdicts import label_errors
+from pglearn_datasets.solvers.segments import Segments
 from pglearn_datasets.solvers.spec import TIGHTEST_USUAL, ModelSpec
 
 METHODS = ("fast", "thorough", "reference")
@@ -30,7 +31,12 @@ class BatchSolver:
         """`heartbeat` is called before each step that may take up to a time limit."""
         self._case, self._specs, self._heartbeat = case, specs, heartbeat
         self._fast, self._capped = None, method == "fast"
-        if method != "reference":
+        for spec in specs:
+            spec.formulation.check_case(case)
+        self._segments = Segments(case) if len(case.kink_gen) else None
+        if self._segments:
+            self._of_segments = BatchSolver(self._segments.case, specs, method, heartbeat)
+        elif method != "reference":
             from pglearn_datasets.solvers.fast.ladder import FastSolver
 
             self._fast = FastSolver(case, heartbeat)
@@ -38,18 +44,33 @@ class BatchSolver:
     def solve(self, inputs: Arrays) -> Batch:
         check_fields(self._case, inputs)
         columns: Batch = {}
-        samples = len(inputs["pd"])
         for spec in self._specs:
-            labels = Labels.blank(spec.formulation, self._case, samples)
-            for row in self._left_by_fast(spec, inputs, labels):
-                labels.record(row, self._reference(spec, take(inputs, row), defer=True))
-            self._add_objectives(spec, inputs, labels)
-            if doubtful := self._doubtful(spec, inputs, labels):
-                for row in doubtful:
-                    labels.record(row, self._reference(spec, take(inputs, row), defer=False))
-                self._add_objectives(spec, inputs, labels)
-            columns |= labels.columns(spec.name)
+            columns |= self._labels(spec, inputs).columns(spec.name)
         return columns
+
+    def _labels(self, spec: ModelSpec, inputs: Arrays) -> Labels:
+        if self._segments and not spec.plugin:
+            return self._by_segments(spec, inputs, self._segments)
+        labels = Labels.blank(spec.formulation, self._case, len(inputs["pd"]))
+        for row in self._left_by_fast(spec, inputs, labels):
+            labels.record(row, self._reference(spec, take(inputs, row), defer=True))
+        self._add_objectives(spec, inputs, labels)
+        if doubtful := self._doubtful(spec, inputs, labels):
+            for row in doubtful:
+                labels.record(row, self._reference(spec, take(inputs, row), defer=False))
+            self._add_objectives(spec, inputs, labels)
+        return labels
+
+    def _by_segments(self, spec: ModelSpec, inputs: Arrays, segments: Segments) -> Labels:
+        """The joined labels are checked again, as what they are stored as."""
+        split = self._of_segments._labels(spec, segments.split(inputs))
+        labels = Labels(*segments.joined(spec.formulation, inputs, split.primal, split.dual), split.meta)
+        if len(rows := np.flatnonzero(solved(labels.meta))):
+            given, x, y = (take(arrays, rows) for arrays in (inputs, labels.primal, labels.dual))
+            for row in rows[~is_optimal(spec.formulation, self._case, as_float64(given), x, y)]:
+                labels.record(row, Outcome(labels.meta["solver"][row], Termination.NUMERICAL_ERROR))
+        self._add_objectives(spec, inputs, labels)
+        return labels
 
     def _left_by_fast(self, spec: ModelSpec, inputs: Arrays, labels: Labels) -> Sequence[int]:
         """The rows for the reference solver. On a grid that the fast one cannot solve, that is the typical cost."""

@@ -17,7 +17,7 @@ from pglearn_datasets.formulations.instance import FIELDS, check_fields, impedan
 from pglearn_datasets.formulations.kkt import kkt_errors
 from pglearn_datasets.formulations.magnitude import magnitude
 from pglearn_datasets.formulations.schema import SCALAR
-from pglearn_datasets.grid.case import ARRAYS
+from pglearn_datasets.grid.case import ARRAYS, DERIVED
 from pglearn_datasets.metrics.scoring.completion import complete
 from pglearn_datasets.metrics.scoring.dual_bounds import certified_bound
 from pglearn_datasets.metrics.scoring.per_instance import _tally
@@ -86,14 +86,14 @@ def test_completion(kind):
 def test_torch_gives_the_same_and_has_gradients_by_the_fields(kind):
     torch = pytest.importorskip("torch")
     model, (inputs, _) = get_formulation(kind), with_fields(CASE, INPUTS, FIELDS)
-    arrays = {name: getattr(CASE, name) for names in (*ARRAYS.values(), ["quadratic_cost"]) for name in names}
+    arrays = {name: getattr(CASE, name) for names in (*ARRAYS.values(), DERIVED) for name in names}
     x = noise(model.primal)
     tensors, given, point = (
         {name: torch.tensor(array) for name, array in part.items()} for part in (arrays, inputs, x)
     )
     given["x"].requires_grad_()
     flows = pytest.importorskip("pglearn_datasets.learn.dc_flows").DCFlows(CASE)
-    grid = SimpleNamespace(**tensors, ref_bus=CASE.ref_bus, network="exact", dc_flows=flows)
+    grid = SimpleNamespace(**tensors, ref_bus=CASE.ref_bus, network="exact", dc_model="powermodels", dc_flows=flows)
     found = model.violations(grid, given, point)
     for name, values in model.violations(CASE, inputs, x).items():
         np.testing.assert_allclose(found[name].detach(), values, atol=1e-9, err_msg=name)

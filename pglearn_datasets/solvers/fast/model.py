@@ -4,20 +4,21 @@ from dataclasses import dataclass
 from types import ModuleType
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
-from pglearn_datasets.formulations import SOCOPF
-from pglearn_datasets.formulations.arrays import Arrays, Grid, at_buses
+from pglearn_datasets.formulations import SOCOPF, network
+from pglearn_datasets.formulations.arrays import Arrays, Grid, end_to_end
 from pglearn_datasets.formulations.kkt import price_scale
+from pglearn_datasets.formulations.ptdf import shift_flows
 from pglearn_datasets.grid import Case
-from pglearn_datasets.solvers.branches import flow_coefficients
+from pglearn_datasets.solvers.branches import flow_coefficients, idle_voltages
 from pglearn_datasets.solvers.fast.kernels import ac, dc, soc
-from pglearn_datasets.solvers.fast.kernels.arrays import AC, DC, SOC, Network, Sample
+from pglearn_datasets.solvers.fast.kernels.arrays import AC, DC, REACTIVE, SOC, Network, Sample
 
 KINDS = {"ACOPF": AC, "SOCOPF": SOC, "DCOPF": DC}
 BRANCHES: dict[int, ModuleType] = {AC: ac, SOC: soc, DC: dc}
 _SLIVER = 1e-7  # limits that coincide are moved this far apart, to give them an interior
+# An angle limit that only the kernels need is this far from the shift. A label at it fails the check.
+_ANGLE_REACH = {AC: np.pi, SOC: np.pi / 2 - 1e-3, DC: 1e4}
 
 
 @dataclass(frozen=True)
@@ -41,10 +42,11 @@ class Model:
         net, kind, running = self.network, self.network.kind, inputs["gen_status"] * 1.0
         fixed = np.where(self.free, 0.0, _output_limits(grid, kind)[0])
         demand = [
-            at_buses(self.case, np.asarray(inputs[name], float), grid.load_bus)
-            - at_buses(self.case, running * fixed[..., side], grid.gen_bus)
+            -network.net_injection(grid, inputs, fixed[..., side], np.asarray(inputs[name], float), side == REACTIVE)
             for side, name in enumerate(("pd", "qd")[: net.balances])
         ]
+        if kind == DC and grid.dc_shift.any():
+            demand[0] = demand[0] - network.outflow(grid, shift_flows(grid, inputs))
         gens, sides = np.nonzero(self.free)
         costs = _last_axis(grid.c1, grid.quadratic_cost)[..., gens, :] * (sides == 0)[:, None]
         costs = _flat(costs, 2) * (not self.slacks) / np.asarray(price_scale(grid))[..., None]
@@ -53,10 +55,10 @@ class Model:
         return Sample(
             demand=demand[0] + grid.gs if kind == DC else _flat(_last_axis(*demand), 2),
             shunt=_flat(_last_axis(grid.gs, -grid.bs), 2),
-            coefficient=_joined(running[:, gens], np.tile([1.0, -1.0], self.slacks // 2)),
-            cost=_joined(costs, np.tile([1.0, 0.0], self.slacks)),
+            coefficient=end_to_end(running[:, gens], np.tile([1.0, -1.0], self.slacks // 2)),
+            cost=end_to_end(costs, np.tile([1.0, 0.0], self.slacks)),
             status=inputs["branch_status"] * 1.0,
-            ohm=-grid.b if kind == DC else _flat(np.moveaxis(flow_coefficients(grid), -1, -3), 3),
+            ohm=grid.dc_b if kind == DC else _flat(_ohm(grid, kind), 3),
             limits=_flat(branch_limits(grid, kind), 2),
             bound=np.where(below, (lower - widen)[..., net.bound_variable], (upper + widen)[..., net.bound_variable]),
         )
@@ -71,18 +73,23 @@ def build_model(case: Case, kind: int, elastic: bool = False) -> Model:
     lower, upper = _variable_limits(case, kind, free, len(slacks))
     below, above = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(upper))
     cones = len(below) + np.searchsorted(above, case.N + 1 + 2 * np.arange(case.E if kind == SOC else 0))
+    links = np.flatnonzero(free[case.dcline_from, 0])
     indices = {
         "ends": np.stack([case.bus_fr, case.bus_to], axis=1),
-        "fixed": np.array({AC: [2 * case.ref_bus + 1], SOC: [], DC: [case.ref_bus]}[kind]),
+        "fixed": {AC: 2 * case.ref_buses + 1, SOC: np.zeros(0), DC: case.ref_buses}[kind],
+        "link_injection": np.searchsorted(2 * gens + sides, 2 * case.dcline_from[links]),
+        "link_row": branches.BALANCES * case.far_bus[case.dcline_from[links]],
+        "link_edge": case.E + links,
         "injection_row": np.concatenate([branches.BALANCES * case.gen_bus[gens] + sides, slacks]),
         "bound_variable": np.concatenate([below, above]),
         "cone_row": branches.ROWS * case.E + cones,
     }
-    network = Network(
+    net = Network(
         kind=kind,
         variables=branches.VARIABLES,
         balances=branches.BALANCES,
         rows=branches.ROWS,
+        link_share=case.far_share[case.dcline_from[links]],
         bound_sign=np.repeat([-1.0, 1.0], [len(below), len(above)]),
         **{name: array.astype(np.uint32, order="C") for name, array in indices.items()},
     )
@@ -90,14 +97,39 @@ def build_model(case: Case, kind: int, elastic: bool = False) -> Model:
         np.isfinite(most - least), (least.clip(min=-1e3) + most.clip(max=1e3)) / 2, np.clip(0, least, most)
     )
     start = np.concatenate([_voltage_start(case, kind), middle[free], np.zeros(len(slacks))])
-    return Model(case, network, start, free, len(slacks))
+    return Model(case, net, start, free, len(slacks))
 
 
 def branch_limits(grid: Grid, kind: int) -> np.ndarray:
     """(..., E, 4), as the kernels read them."""
-    lower, upper = dc_angle_limits(grid) if kind == DC else (grid.dvamin, grid.dvamax)
-    least_wr = SOCOPF().bounds(grid, {})["wr"][0] if kind == SOC else lower
+    lower, upper = dc_angle_limits(grid) if kind == DC else angle_limits(grid, kind)
+    least_wr = SOCOPF().bounds(grid, {})["wr"][0] * ~grid.is_wide if kind == SOC else lower
     return _last_axis(grid.smax**-2.0, least_wr, upper, 2 / (upper - lower))
+
+
+def angle_limits(grid: Grid, kind: int) -> tuple[np.ndarray, np.ndarray]:
+    """Finite limits of the kernels' θ. In SOC, that is measured from `soc_centres`."""
+    if not len(grid.wide_branches):
+        return grid.dvamin, grid.dvamax
+    reach = _ANGLE_REACH[kind]
+    if kind == SOC:
+        return np.where(grid.has_sector, grid.sector_low, -reach), np.where(grid.has_sector, grid.sector_high, reach)
+    centre = grid.shift.clip(grid.dvamin, grid.dvamax)
+    lower, upper = np.isinf(grid.dvamin), np.isinf(grid.dvamax)
+    return np.where(lower, centre - reach, grid.dvamin), np.where(upper, centre + reach, grid.dvamax)
+
+
+def soc_centres(grid: Grid) -> np.ndarray:
+    return np.where(grid.has_sector, grid.sector_centre, grid.shift)
+
+
+def _ohm(grid: Grid, kind: int) -> np.ndarray:
+    """(..., E, 4, 3)."""
+    ohm = np.moveaxis(flow_coefficients(grid), -1, -3)
+    if kind == SOC and len(grid.wide_branches):
+        turned = (ohm[..., 1] + 1j * ohm[..., 2]) * np.exp(-1j * soc_centres(grid))[:, None]
+        ohm[..., 1], ohm[..., 2] = turned.real, turned.imag
+    return ohm
 
 
 def _variable_limits(grid: Grid, kind: int, free: np.ndarray, slacks: int) -> tuple[np.ndarray, ...]:
@@ -108,44 +140,27 @@ def _variable_limits(grid: Grid, kind: int, free: np.ndarray, slacks: int) -> tu
     ) -> np.ndarray:
         at_buses = {AC: _flat(_last_axis(v, none), 2), SOC: v, DC: np.full(v.shape[-1], none)}[kind]
         own = _flat(_last_axis(theta, rho), 2) if kind == SOC else np.empty(0)
-        return _joined(at_buses, own, outputs[..., free], np.full(slacks, slack))
+        return end_to_end(at_buses, own, outputs[..., free], np.full(slacks, slack))
 
-    least, most = _output_limits(grid, kind)
-    return side(grid.vmin, grid.dvamin, -np.inf, least, 0.0, -np.inf), side(
-        grid.vmax, grid.dvamax, 0.0, most, np.inf, np.inf
-    )
+    (least, most), (low, high) = _output_limits(grid, kind), angle_limits(grid, SOC)
+    return side(grid.vmin, low, -np.inf, least, 0.0, -np.inf), side(grid.vmax, high, 0.0, most, np.inf, np.inf)
 
 
 def _voltage_start(case: Case, kind: int) -> np.ndarray:
     if kind == DC:
-        return np.zeros(case.N)
-    magnitudes, angles, shifts = _idle_voltages(case)
-    return (
-        _flat(_last_axis(magnitudes, angles), 2) if kind == AC else _joined(magnitudes, _flat(_last_axis(shifts, 0), 2))
-    )
+        return idle_voltages(case)[1] if case.dc_shift.any() else np.zeros(case.N)
+    magnitudes, angles = idle_voltages(case)
+    if kind == AC:
+        return _flat(_last_axis(magnitudes, angles), 2)
+    return end_to_end(magnitudes, _flat(_last_axis(case.shift - soc_centres(case), 0), 2))
 
 
 def dc_angle_limits(case: Case) -> tuple[np.ndarray, np.ndarray]:
     """In DC a rating is one more limit on the angle difference; these are the tighter of the two."""
     with np.errstate(divide="ignore"):
-        rated = case.smax / np.abs(case.b)
-    return np.maximum(case.dvamin, -rated), np.minimum(case.dvamax, rated)
-
-
-def _idle_voltages(case: Case) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Magnitudes and angles at which little flows, and each branch's phase shift.
-
-    At a flat start, a stiff transformer off its nominal ratio would carry a thousand times its rating.
-    """
-    series = case.g + 1j * case.b
-    log_ratio = np.log(np.conj(-series / (case.gft + 1j * case.bft)))
-    weighted = case.A.T @ sparse.diags_array(np.abs(series))
-    laplacian = weighted @ case.A
-    pull = np.median(np.abs(series)) / 10
-    middle = np.log((case.vmin + case.vmax) / 2)
-    magnitudes = spsolve(laplacian + pull * sparse.eye_array(case.N), weighted @ log_ratio.real + pull * middle)
-    angles = spsolve(laplacian + 1e-6 * pull * sparse.eye_array(case.N), weighted @ log_ratio.imag)
-    return np.exp(magnitudes), angles - angles[case.ref_bus], log_ratio.imag
+        rated = case.smax / np.abs(case.dc_b)
+    lower, upper = angle_limits(case, DC)
+    return np.maximum(lower, case.dc_shift - rated), np.minimum(upper, case.dc_shift + rated)
 
 
 def _output_limits(grid: Grid, kind: int) -> tuple[np.ndarray, np.ndarray]:
@@ -161,9 +176,3 @@ def _last_axis(*arrays: np.ndarray | float) -> np.ndarray:
 def _flat(array: np.ndarray, axes: int) -> np.ndarray:
     """With its last axes as one."""
     return array.reshape(*array.shape[:-axes], int(np.prod(array.shape[-axes:])))
-
-
-def _joined(*arrays: np.ndarray) -> np.ndarray:
-    """End to end. If one has a row for each sample, so has the result."""
-    rows = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
-    return np.concatenate([np.broadcast_to(array, (*rows, array.shape[-1])) for array in arrays], axis=-1)

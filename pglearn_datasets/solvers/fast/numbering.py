@@ -20,17 +20,20 @@ def renumbered(net: Network, pattern: Pattern, sample: Sample) -> tuple[Network,
         ends=_index(rank[net.ends[branches]]),
         fixed=_index(np.argsort(x)[net.fixed]),
         injection_row=_index(np.argsort(g)[net.injection_row[injections]]),
+        link_injection=_index(np.argsort(injections)[net.link_injection]),
+        link_row=_index(np.argsort(g)[net.link_row]),
         bound_variable=_index(np.argsort(x)[net.bound_variable[bounds]]),
         bound_sign=net.bound_sign[bounds],
         cone_row=_index(np.argsort(h)[net.cone_row[branches]]) if net.kind == SOC else net.cone_row,
     )
     slots = np.concatenate([rank, np.arange(len(buses), len(pattern.row))])
+    edges = np.append(branches, np.arange(len(branches), len(pattern.branch_slot)))
     pattern = pattern._replace(
         order=_index(rank[buses]),
         row=_index(np.concatenate([rank[buses], rank[pattern.row[len(buses) :]]])),
         targets=_index(slots[pattern.targets]),
-        branch_slot=pattern.branch_slot[branches],
-        branch_down=pattern.branch_down[branches],
+        branch_slot=pattern.branch_slot[edges],
+        branch_down=pattern.branch_down[edges],
     )
     parts = Sample(buses, buses, injections, injections, branches, branches, branches, bounds)
     fields = (_blocks(order, field.shape[-1] // max(len(order), 1)) for order, field in zip(parts, sample, strict=True))

@@ -22,13 +22,15 @@ class Pattern(NamedTuple):
     start: np.ndarray
     row: np.ndarray
     targets: np.ndarray
-    branch_slot: np.ndarray
+    branch_slot: np.ndarray  # of each branch, and then of each DC line
     branch_down: np.ndarray  # whether the branch's slot has the from bus as its row
 
 
 @lru_cache(maxsize=2)
 def analyse(case: Case) -> Pattern:
-    order, columns = _depth_first(_least_fill(case))
+    bus_fr = np.append(case.bus_fr, case.gen_bus[case.dcline_from])
+    bus_to = np.append(case.bus_to, case.gen_bus[case.dcline_to])
+    order, columns = _depth_first(_least_fill(case.N, bus_fr, bus_to))
     rank = np.argsort(order)
     sizes = np.array([len(column) for column in columns])
     start = case.N + np.concatenate([[0], np.cumsum(sizes)])
@@ -45,17 +47,17 @@ def analyse(case: Case) -> Pattern:
     partners = entries - start[step] + 1
     within = np.arange(partners.sum()) - np.repeat(np.cumsum(partners) - partners, partners)
     targets = slot(row[np.repeat(entries, partners)], row[np.repeat(entries, partners) - within])
-    indices = (array.astype(np.uint32) for array in (order, start, row, targets, slot(case.bus_fr, case.bus_to)))
-    return Pattern._make([*indices, rank[case.bus_fr] > rank[case.bus_to]])
+    indices = (array.astype(np.uint32) for array in (order, start, row, targets, slot(bus_fr, bus_to)))
+    return Pattern._make([*indices, rank[bus_fr] > rank[bus_to]])
 
 
-def _least_fill(case: Case) -> dict[int, set[int]]:
+def _least_fill(buses: int, bus_fr: np.ndarray, bus_to: np.ndarray) -> dict[int, set[int]]:
     """Each bus, in order, with the neighbours that it has left. Eliminating it makes those neighbours of each other.
 
     The next bus is the one that adds the fewest links, as counted when its own neighbours last changed.
     """
-    neighbours: list[set[int]] = [set() for _ in range(case.N)]
-    for first, second in zip(case.bus_fr.tolist(), case.bus_to.tolist(), strict=True):
+    neighbours: list[set[int]] = [set() for _ in range(buses)]
+    for first, second in zip(bus_fr.tolist(), bus_to.tolist(), strict=True):
         neighbours[first].add(second)
         neighbours[second].add(first)
 
@@ -67,7 +69,7 @@ def _least_fill(case: Case) -> dict[int, set[int]]:
             bus,
         )
 
-    latest = [cost(bus) for bus in range(case.N)]
+    latest = [cost(bus) for bus in range(buses)]
     heap, columns = sorted(latest), dict[int, set[int]]()
     while heap:
         *_, bus = entry = heapq.heappop(heap)

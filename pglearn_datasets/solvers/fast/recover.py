@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from pglearn_datasets.formulations import ACOPF, DCOPF, SOCOPF, Formulation
+from pglearn_datasets.formulations import ACOPF, DCOPF, SOCOPF, Formulation, network
 from pglearn_datasets.formulations.arrays import Arrays, in_service
 from pglearn_datasets.formulations.columns import Batch
 from pglearn_datasets.formulations.instance import resolve
 from pglearn_datasets.formulations.kkt import price_scale
 from pglearn_datasets.grid import Case
 from pglearn_datasets.solvers.fast.kernels.arrays import AC, ANGLE_SCALE, DC, RATING, Point
-from pglearn_datasets.solvers.fast.model import Model, branch_limits
+from pglearn_datasets.solvers.fast.model import Model, branch_limits, soc_centres
 
 Label = tuple[Batch, Batch]  # primal, dual
 
@@ -38,17 +38,21 @@ def recover(model: Model, inputs: Arrays, point: Point) -> Label:
     formulation = ACOPF() if net.kind == AC else SOCOPF()
     if net.kind == AC:
         x |= {"vm": v, "va": np.ascontiguousarray(point.x[:, 1:at_buses:2])}
-        y |= {"slack_bus": np.zeros(samples), "va_diff": by_angle, "vm": by_v}
+        y |= {"slack_bus": np.zeros(samples), "va_diff": by_angle * case.has_angle_limit, "vm": by_v}
     else:
         own = slice(at_buses, at_buses + 2 * case.E)
         theta, less, by_theta, by_rho = (part[:, own][:, k::2] for part in (point.x, of_bounds) for k in (0, 1))
         v_fr, v_to = v[:, case.bus_fr], v[:, case.bus_to]
         cos, sin = np.cos(np.ascontiguousarray(theta)), np.sin(np.ascontiguousarray(theta))
+        by_sector, by_wr = by_theta * cos, z[..., 2]
+        if len(case.wide_branches):
+            cos, sin = np.cos(theta + soc_centres(case)), np.sin(theta + soc_centres(case))
+            by_sector, by_wr = by_sector * case.has_sector, by_wr * ~case.is_wide
         size, jabr = v_fr * v_to * (1 + less), on * -by_rho / (v_fr * v_to)
         x |= {"w": v**2, "wr": on * size * cos, "wi": on * size * sin}
         y["jabr"] = jabr[..., None] * np.stack([v_to / v_fr * 0.5**0.5, v_fr / v_to * 0.5**0.5, -cos, -sin], axis=-1)
-        y |= {"va_diff": on * by_theta * cos / size, "w": by_v / (2 * v)}
-        y |= {"wr": on * z[..., 2], "wi": np.zeros_like(size)}
+        y |= {"va_diff": on * by_sector / size, "w": by_v / (2 * v)}
+        y |= {"wr": on * by_wr, "wi": np.zeros_like(size)}
     x |= formulation.flows(case, inputs, x)
     for end, (side, bus) in enumerate((("fr", case.bus_fr), ("to", case.bus_to))):
         p, q = f"p{side[0]}", f"q{side[0]}"
@@ -67,8 +71,10 @@ def dc_label(
     """`by_angle` is the dual of each branch's tightest limit, be it the rating or the angle's, per radian."""
     formulation = DCOPF()
     x = {"pg": pg, "va": va} | formulation.flows(case, inputs, {"va": va})
-    rated = case.smax < np.abs(case.b) * np.where(by_angle > 0, -case.dvamin, case.dvamax)
-    by_flow = np.divide(by_angle, -case.b, out=np.zeros_like(by_angle), where=rated)
+    allowed = np.where(by_angle > 0, case.dc_shift - case.dvamin, case.dvamax - case.dc_shift)
+    with np.errstate(invalid="ignore"):  # no flow, and no limit
+        rated = case.smax < np.abs(case.dc_b) * allowed
+    by_flow = np.divide(by_angle, case.dc_b, out=np.zeros_like(by_angle), where=rated)
     ohm = in_service(price[:, case.bus_to] - price[:, case.bus_fr] + by_flow, inputs["branch_status"])
     y = {"slack_bus": np.zeros(len(pg)), "kcl_p": price, "ohm_pf": ohm, "va_diff": by_angle * ~rated, "pf": by_flow}
     return x, _with_output_duals(formulation, case, inputs, x, y)
@@ -76,6 +82,8 @@ def dc_label(
 
 def _with_output_duals(formulation: Formulation, case: Case, inputs: Arrays, x: Batch, y: Batch) -> Batch:
     """A generator's dual is its marginal cost less its price, also where its limits coincide."""
-    at_bus = {name: y[f"kcl_{name[0]}"][:, case.gen_bus] for name in ("pg", "qg") if name in x}
-    cost = formulation.objective_gradient(case, inputs, x)
-    return y | {name: in_service(cost.get(name, 0.0) - price, inputs["gen_status"]) for name, price in at_bus.items()}
+    marginal = formulation.objective_gradient(case, inputs, x)["pg"]
+    duals = {"pg": marginal - network.generator_prices(case, inputs, y["kcl_p"])}
+    if "qg" in x:
+        duals["qg"] = in_service(0.0 - y["kcl_q"][:, case.gen_bus], inputs["gen_status"])
+    return y | duals

@@ -33,7 +33,7 @@ class Simplex:
 
     def _dc(self, grid: Grid, inputs: Arrays, demand: np.ndarray) -> tuple[Label, np.ndarray]:
         # Limits are stated on flows, which keeps all rows on one scale; a branch with x = 0 carries none.
-        scale, on = np.where(grid.b != 0, np.abs(grid.b), 1.0), inputs["branch_status"]
+        scale, on = np.where(grid.dc_b != 0, np.abs(grid.dc_b), 1.0), inputs["branch_status"]
         total = demand.sum(axis=1, keepdims=True)
         lower, upper = (np.hstack([output, total]) for output in _output_limits(grid, inputs))
         least, most = (on * (angle * scale) for angle in dc_angle_limits(grid))
@@ -87,10 +87,11 @@ class Simplex:
 
 
 def suits_simplex(formulation: Formulation, case: Case, inputs: Arrays) -> np.ndarray:
-    """Which samples it takes. DC with quadratic costs is for the interior-point method."""
+    """Which samples it takes: none with islands, DC lines or DC phase shifts, nor DC with quadratic costs."""
     linear = ~np.any(inputs.get("c2", case.quadratic_cost), axis=-1)
     suits = formulation.kind == "EconomicDispatch" or (linear & (formulation.kind == "DCOPF"))
-    return np.broadcast_to(suits, len(inputs["pd"]))
+    plain = not (len(case.other_refs) or len(case.dcline_from) or case.dc_shift.any())
+    return np.broadcast_to(suits & plain, len(inputs["pd"]))
 
 
 def _output_limits(grid: Grid, inputs: Arrays) -> list[np.ndarray]:

@@ -6,8 +6,11 @@ from pglearn_datasets.formulations import Formulation
 from pglearn_datasets.formulations.arrays import Arrays
 from pglearn_datasets.formulations.network import FLOWS
 from pglearn_datasets.grid import Case
-from pglearn_datasets.solvers.branches import flow_coefficients, flow_ends
+from pglearn_datasets.solvers.branches import flow_coefficients, flow_ends, idle_voltages
 from pglearn_datasets.solvers.reference.blocks import Blocks, Cost
+from pglearn_datasets.solvers.reference.programs import supply
+
+_LARGE_SHIFT = np.deg2rad(20)  # beyond it, equal angles are no place to start
 
 
 class ACProgram:
@@ -17,7 +20,9 @@ class ACProgram:
         self.formulation, self.case = formulation, case
         self.x, self.rows = x, rows = Blocks(formulation.primal, case), Blocks(formulation.rows, case)
         self.x_lower, self.x_upper = x.limits(formulation.bounds(case, inputs))
-        self.start = x.join(cost.start or {"vm": 1.0})
+        self.x_lower[x["va"][case.other_refs]] = self.x_upper[x["va"][case.other_refs]] = 0.0
+        shifted = np.abs(case.shift).max(initial=0) > _LARGE_SHIFT
+        self.start = x.join(cost.start or {"vm": 1.0, "va": idle_voltages(case)[1] if shifted else 0.0})
         self._linear, self._quadratic = x.join(cost.linear), x.join(cost.quadratic)
         self._curved = np.flatnonzero(self._quadratic)
 
@@ -40,7 +45,8 @@ class ACProgram:
         )
         self._constant = entries(
             (rows["slack_bus"], x["va"][case.ref_bus], 1.0),
-            (self._kcl[:, case.gen_bus], np.array([x["pg"], x["qg"]]), inputs["gen_status"] * 1.0),
+            *((rows["kcl_p"][bus], pg, share) for bus, pg, share in supply(case, x["pg"], inputs["gen_status"])),
+            (rows["kcl_q"][case.gen_bus], x["qg"], inputs["gen_status"] * 1.0),
             (self._kcl[[[0], [1], [0], [1]], flow_ends(case)], self._flows, -on),
             (self._ohm, self._flows, -1.0),
             (rows["va_diff"], self._ends[2:], np.array([on, -on])),

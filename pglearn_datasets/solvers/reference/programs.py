@@ -4,11 +4,13 @@ import numpy as np
 
 from pglearn_datasets.formulations import Formulation
 from pglearn_datasets.formulations.arrays import Arrays
-from pglearn_datasets.formulations.network import FLOWS
+from pglearn_datasets.formulations.network import FLOWS, outflow
+from pglearn_datasets.formulations.ptdf import shift_flows
 from pglearn_datasets.formulations.schema import BUS
+from pglearn_datasets.formulations.socopf import turned
 from pglearn_datasets.grid import Case
 from pglearn_datasets.solvers.branches import flow_coefficients, flow_ends
-from pglearn_datasets.solvers.reference.conic_program import TURN, ConicProgram
+from pglearn_datasets.solvers.reference.conic_program import TURN, ConicProgram, Term
 
 
 def dc_program(formulation: Formulation, case: Case, inputs: Arrays) -> ConicProgram:
@@ -16,12 +18,21 @@ def dc_program(formulation: Formulation, case: Case, inputs: Arrays) -> ConicPro
     x, each, on = program.x, np.arange(case.E), inputs["branch_status"] * 1.0
     va_fr, va_to = x["va"][case.bus_fr], x["va"][case.bus_to]
     demand = np.bincount(case.load_bus, inputs["pd"], case.N) + case.gs
-    balance = [(case.gen_bus, x["pg"], inputs["gen_status"]), (case.bus_fr, x["pf"], -on), (case.bus_to, x["pf"], on)]
+    balance = [*supply(case, x["pg"], inputs["gen_status"]), (case.bus_fr, x["pf"], -on), (case.bus_to, x["pf"], on)]
     program.add("slack_bus", [(0, x["va"][case.ref_bus], 1)], 0, 0)
+    program.x_lower[x["va"][case.other_refs]] = program.x_upper[x["va"][case.other_refs]] = 0.0
     program.add("kcl_p", balance, demand, demand)
-    program.add("ohm_pf", [(each, va_fr, -on * case.b), (each, va_to, on * case.b), (each, x["pf"], -1)], 0, 0)
+    b, held = on * case.dc_b, shift_flows(case, inputs)
+    program.add("ohm_pf", [(each, va_fr, b), (each, va_to, -b), (each, x["pf"], -1)], held, held)
     program.add("va_diff", [(each, va_fr, on), (each, va_to, -on)], *where_on(on, case.dvamin, case.dvamax))
     return program
+
+
+def supply(case: Case, outputs: np.ndarray, running: np.ndarray, reactive: bool = False) -> list[Term]:
+    """What the generators, whose variables are `outputs`, put into the balances of the buses."""
+    sending = case.dcline_from[:0] if reactive else case.dcline_from
+    far = case.far_bus[sending], outputs[sending], (running * case.far_share)[sending]
+    return [(case.gen_bus, outputs, running * 1.0), far]
 
 
 def soc_program(formulation: Formulation, case: Case, inputs: Arrays) -> ConicProgram:
@@ -46,7 +57,7 @@ def add_balances(program: ConicProgram, inputs: Arrays) -> None:
     for power, shunt in (("p", -case.gs), ("q", case.bs)):
         demand = np.bincount(case.load_bus, inputs[f"{power}d"], case.N)
         balance = [
-            (case.gen_bus, x[f"{power}g"], inputs["gen_status"]),
+            *supply(case, x[f"{power}g"], inputs["gen_status"], power == "q"),
             (case.bus_fr, x[f"{power}f"], -on),
             (case.bus_to, x[f"{power}t"], -on),
             (np.arange(case.N), x["w"], shunt),
@@ -56,9 +67,10 @@ def add_balances(program: ConicProgram, inputs: Arrays) -> None:
 
 def add_angle_limits(program: ConicProgram, on: np.ndarray) -> None:
     case, x, each = program.case, program.x, np.arange(len(on))
-    for limit, lower, upper in ((case.dvamin, 0.0, np.inf), (case.dvamax, -np.inf, 0.0)):
-        terms = [(each, x["wi"], on), (each, x["wr"], -on * np.tan(limit))]
-        program.add("va_diff", terms, *where_on(on, lower, upper))
+    for limit, lower, upper in ((case.sector_low, 0.0, np.inf), (case.sector_high, -np.inf, 0.0)):
+        by_wr, by_wi = turned(case, -on * np.tan(limit), on, 1)
+        terms = [(each, x["wi"], by_wi), (each, x["wr"], by_wr)]
+        program.add("va_diff", terms, *where_on(on * case.has_sector, lower, upper))
 
 
 def add_ratings(program: ConicProgram, kept: np.ndarray) -> None:
@@ -74,16 +86,18 @@ def dispatch_program(formulation: Formulation, case: Case, inputs: Arrays) -> Co
     program = ConicProgram(formulation, case, inputs, {"va": BUS}, {"va": BUS})
     x, each, gens = program.x, np.arange(case.E), np.arange(case.G)
     on, running = inputs["branch_status"] * 1.0, inputs["gen_status"] * 1.0
-    flow = [(x["va"][case.bus_fr], -on * case.b), (x["va"][case.bus_to], on * case.b)]
-    free = np.arange(case.N) != case.ref_bus
-    angles = [(case.ref_bus, x["va"][case.ref_bus], 1), (case.gen_bus, x["pg"], running * free[case.gen_bus])]
+    flow = [(x["va"][case.bus_fr], on * case.dc_b), (x["va"][case.bus_to], -on * case.dc_b)]
+    free, held = np.arange(case.N) != case.ref_bus, shift_flows(case, inputs)
+    angles: list[Term] = [(case.ref_bus, x["va"][case.ref_bus], 1)]
+    angles += [(bus, pg, share * free[bus]) for bus, pg, share in supply(case, x["pg"], running)]
     for bus, sign in ((case.bus_fr, -1), (case.bus_to, 1)):
         angles += [(bus, va, sign * free[bus] * factor) for va, factor in flow]
     demand = np.bincount(case.load_bus, inputs["pd"], case.N)
-    program.add("va", angles, demand * free, demand * free)
-    program.add("power_balance", [(0, x["pg"], running)], demand.sum(), demand.sum())
+    withdrawn = (demand - outflow(case, held)) * free
+    program.add("va", angles, withdrawn, withdrawn)
+    program.add("power_balance", [(0, x["pg"], running * (1 + case.far_share))], demand.sum(), demand.sum())
     program.add("reserve_requirement", [(0, x["r"], running)], inputs["reserve_requirement"], np.inf)
-    program.add("ptdf_flow", [*((each, va, factor) for va, factor in flow), (each, x["pf"], -1)], 0, 0)
+    program.add("ptdf_flow", [*((each, va, factor) for va, factor in flow), (each, x["pf"], -1)], held, held)
     program.add("pg", [(gens, x["pg"], 1)], np.where(running, case.pgmin, 0), np.inf)
     program.add("pg", [(gens, x["pg"], 1), (gens, x["r"], 1)], -np.inf, np.where(running, case.pgmax, 0))
     soft = program.x_upper[x["δf"]] > 0

@@ -8,11 +8,12 @@ from scipy import sparse
 
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.grid import Case
-from pglearn_datasets.grid.case import ARRAYS, BUS_INDICES
+from pglearn_datasets.grid.case import ARRAYS, INDICES, OPTIONAL_ARRAYS, PUBLISHED_ARRAYS
 from pglearn_datasets.grid.flaws import with_fitting_extras
 from pglearn_datasets.storage.conventions.json_values import check_bounded, json_object, leaves, number, numbers, shown
 
-_ARRAY_NAMES = [name for names in ARRAYS.values() for name in names]
+_ARRAY_NAMES = [name for names in PUBLISHED_ARRAYS.values() for name in names]
+_PART_NAMES = [name for names in OPTIONAL_ARRAYS.values() for name in names]
 _COUNTS = {"N": "bus", "E": "branch", "L": "load", "G": "gen"}
 _AT_BUSES = {"bus_arcs_fr": "bus_fr", "bus_arcs_to": "bus_to", "bus_gens": "gen_bus", "bus_loads": "load_bus"}
 _MATRICES = {"A": "'bus_fr' and 'bus_to'", "Ag": "the generators' buses"}
@@ -24,12 +25,21 @@ def case_fields(case: Case) -> dict[str, Any]:
     data: dict[str, Any] = {"case": case.case} | {name: case.size(axis) for name, axis in _COUNTS.items()}
     data |= {"ref_bus": case.ref_bus + 1, "base_mva": case.base_mva, "A": _coo(case.A), "Ag": _coo(case.Ag)}
     data |= {name: [[part + 1 for part in parts] for parts in getattr(case, name)] for name in _AT_BUSES}
-    arrays = {name: getattr(case, name) for name in _ARRAY_NAMES}
-    return data | arrays | {name: arrays[name] + 1 for name in BUS_INDICES}
+    return data | {name: _stored(case, name) for name in _ARRAY_NAMES}
+
+
+def optional_fields(case: Case) -> dict[str, Any]:
+    """Those that no published case has. They are stored with our own."""
+    fields: dict[str, Any] = {name: _stored(case, name) for name in _PART_NAMES if len(getattr(case, name))}
+    return fields | ({} if case.dc_model == "powermodels" else {"dc_model": case.dc_model})
+
+
+def _stored(case: Case, name: str) -> np.ndarray:
+    return np.asarray(getattr(case, name) + 1 if name in INDICES else getattr(case, name))
 
 
 def case_from_fields(data: Mapping[str, Any], ours: Mapping[str, Any]) -> Case:
-    """`ours` has the network mode and the extras. Whatever the file says twice must agree."""
+    """`ours` has the network mode, the optional fields and the extras. Whatever the file says twice must agree."""
     # The paper's table lists neither c0 nor c2, and the published files list neither gen_bus nor load_bus.
     optional = ("c0", "c2", "gen_bus", "load_bus")
     arrays = {name: numbers(data[name], f"'{name}'") for name in _ARRAY_NAMES if name in data or name not in optional}
@@ -37,17 +47,19 @@ def case_from_fields(data: Mapping[str, Any], ours: Mapping[str, Any]) -> Case:
     for listed, sized in (("bus_gens", "pgmin"), ("bus_loads", "pd")):
         if _AT_BUSES[listed] not in arrays:
             arrays[_AT_BUSES[listed]] = _buses(data[listed], listed, arrays[sized].size)
-    network = ours.get("network", "basic")
-    for name, text in (("case", data["case"]), ("network", network)):
+    arrays |= {name: numbers(ours[name], f"'{name}'") for name in _PART_NAMES if name in ours}
+    network, dc_model = ours.get("network", "basic"), ours.get("dc_model", "powermodels")
+    for name, text in (("case", data["case"]), ("network", network), ("dc_model", dc_model)):
         if not isinstance(text, str):
             raise PGLearnError(f"'{name}' must be a text, not {shown(text)}.")
     if ours and "network" not in ours and arrays["c2"].any():
         raise PGLearnError("'pglearn' lacks 'network', which says whether 'c2' counts: exact if so, and basic if not.")
     extras = json_object(ours.get("extras", {}), "'extras'")
-    fields: dict[str, Any] = {name: values - (name in BUS_INDICES) for name, values in arrays.items()}
+    fields: dict[str, Any] = {name: values - (name in INDICES) for name, values in arrays.items()}
     case = Case(
         case=data["case"],
         network=network,
+        dc_model=dc_model,
         base_mva=number(data["base_mva"], "'base_mva'"),
         ref_bus=int(number(data["ref_bus"], "'ref_bus'", whole=True)) - 1,
         extras={name: _extra(values) for name, values in extras.items()},

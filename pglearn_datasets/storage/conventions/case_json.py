@@ -13,7 +13,14 @@ from pglearn_datasets.errors import PGLearnError, warn
 from pglearn_datasets.formulations.columns import PARTS, Batch, prefixed, under
 from pglearn_datasets.grid import Case
 from pglearn_datasets.grid.flaws import first_flaw
-from pglearn_datasets.storage.conventions.case_fields import CASE_KEYS, case_fields, case_from_fields, is_coo, parts_off
+from pglearn_datasets.storage.conventions.case_fields import (
+    CASE_KEYS,
+    case_fields,
+    case_from_fields,
+    is_coo,
+    optional_fields,
+    parts_off,
+)
 from pglearn_datasets.storage.conventions.json_values import (
     check_bounded,
     json_object,
@@ -128,6 +135,7 @@ def dump_header(header: Header, layout: str) -> str:
     case = header.case
     data = case_fields(case)
     ours: dict[str, Any] = {"format_version": version_of(header), "network": case.network, "extras": dict(case.extras)}
+    ours |= optional_fields(case)
     if header.contents:
         ours["contents"] = dict(header.contents)
     solutions: dict[str, dict[str, Any]] = {}

@@ -5,10 +5,12 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from pglearn_datasets.formulations.instance import FIELDS
+from pglearn_datasets.grid import Case
 from pglearn_datasets.storage.contents import Contents
+from pglearn_datasets.storage.conventions.case_fields import optional_fields
 from pglearn_datasets.storage.header import Header
 
-NEWEST = 2
+NEWEST = 3
 
 
 def beyond_version_1(batch: Mapping[str, np.ndarray]) -> set[str]:
@@ -18,6 +20,11 @@ def beyond_version_1(batch: Mapping[str, np.ndarray]) -> set[str]:
     if by_ptdf and ((batch["input/branch_status"] == 0).sum(1) > 1).any():
         found.add("branch_status")
     return found
+
+
+def beyond_version_2(case: Case) -> bool:
+    """Whether the grid has what the paper's models lack: an optional part, or an angle limit that is wide or absent."""
+    return bool(optional_fields(case)) or bool(len(case.wide_branches))
 
 
 def stored_fields(names: Iterable[str]) -> set[str]:
@@ -33,6 +40,6 @@ def recorded_fields(contents: Contents) -> set[str]:
 
 
 def version_of(header: Header) -> int:
-    """That of the source or the run, unless the arrays that were written need more."""
+    """That of the source or the run, unless the grid or the arrays that were written need more."""
     contents = Contents.parse(header.contents, header.contents.get("layout", ""), header.case.case)
-    return max(header.version, 2 if recorded_fields(contents) else 1)
+    return max(header.version, 3 if beyond_version_2(header.case) else 2 if recorded_fields(contents) else 1)

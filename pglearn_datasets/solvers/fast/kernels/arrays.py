@@ -31,6 +31,10 @@ class Network(NamedTuple):
     ends: np.ndarray  # (E, 2) buses
     fixed: np.ndarray  # positions in x that do not move
     injection_row: np.ndarray  # positions in g
+    link_injection: np.ndarray  # which injections send into a DC line. Each also counts
+    link_share: np.ndarray  # this many times
+    link_row: np.ndarray  # in this row of g
+    link_edge: np.ndarray  # the line's place in the pattern's `branch_slot`
     bound_variable: np.ndarray  # positions in x
     bound_sign: np.ndarray  # each bound is sign·(x − limit) ≤ 0
     cone_row: np.ndarray  # SOC: the position in h of each branch's ρ ≤ 1

@@ -61,6 +61,7 @@ def assemble(
                 if net.kind == AC:
                     block[0, 0] += 2 * shunt * at.price[row]
     cost = _add_injections(net, sample, at, system)
+    _add_links(net, pattern, sample, at, system)
     if net.kind == AC:
         ac.assemble(net, pattern, sample, at, system, damping.extra)
     elif net.kind == SOC:
@@ -87,6 +88,20 @@ def _add_injections(net: Network, sample: Sample, at: Point, system: System) -> 
         block, slot = window(system.matrix, bus, (size, size)), net.variables + side
         block[slot, slot] -= coefficient * coefficient * system.diagonal[i]
     return total
+
+
+@kernel
+def _add_links(net: Network, pattern: Pattern, sample: Sample, at: Point, system: System) -> None:
+    """The far ends of DC lines. Eliminating the power sent ties the active prices of two buses."""
+    first, size, price = len(at.x) - len(net.injection_row), net.variables + net.balances, net.variables
+    for link in range(len(net.link_row)):
+        k, row = net.link_injection[link], net.link_row[link]
+        near, far, i = sample.coefficient[k], sample.coefficient[k] * net.link_share[link], first + k
+        system.g[row] -= far * at.x[i]
+        system.gradient[i] -= far * at.price[row]
+        window(system.matrix, row // net.balances, (size, size))[price, price] -= far * far * system.diagonal[i]
+        between = window(system.matrix, pattern.branch_slot[net.link_edge[link]], (size, size))
+        between[price, price] -= near * far * system.diagonal[i]
 
 
 @kernel
@@ -121,6 +136,10 @@ def direction(
     for k in range(len(net.injection_row)):
         i = first_injection + k
         dprice[net.injection_row[k]] += sample.coefficient[k] * dx[i] * system.diagonal[i]
+    for link in range(len(net.link_row)):
+        k = net.link_injection[link]
+        i = first_injection + k
+        dprice[net.link_row[link]] += sample.coefficient[k] * net.link_share[link] * dx[i] * system.diagonal[i]
 
     if net.kind == AC:
         ac.gather(net, sample, system, step)
@@ -141,6 +160,9 @@ def direction(
         _exchange(net, pattern, system, step, False)
         dc.spread(net, sample, system, step)
 
+    for link in range(len(net.link_row)):
+        k = net.link_injection[link]
+        dx[first_injection + k] += sample.coefficient[k] * net.link_share[link] * dprice[net.link_row[link]]
     for k in range(len(net.injection_row)):
         i = first_injection + k
         dx[i] = (dx[i] + sample.coefficient[k] * dprice[net.injection_row[k]]) * system.diagonal[i]
