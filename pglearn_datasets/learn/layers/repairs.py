@@ -9,8 +9,6 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-__all__ = ["angle_differences", "clamp", "power_balance", "reserves", "sigmoid", "slack_angle", "softplus", "tanh"]
-
 
 def clamp(x: Tensor, lower: Tensor, upper: Tensor) -> Tensor:
     """min(max(x, lower), upper)."""
