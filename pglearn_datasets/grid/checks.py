@@ -24,7 +24,7 @@ def check_structure(tables: Tables) -> None:
         )
     _require_numbers(gen, finite="GEN_STATUS")
     _require_numbers(branch, finite="BR_STATUS")
-    if len(tables.gencost) not in (len(gen), 2 * len(gen)):
+    if tables.gencost is not None and len(tables.gencost) not in (len(gen), 2 * len(gen)):
         raise PGLearnError(
             f"{tables.path}: mpc.gencost has {len(tables.gencost)} rows for {len(gen)} generators. "
             "Give one row per generator, in service or not, or two with reactive costs."

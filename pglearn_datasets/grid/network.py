@@ -6,7 +6,7 @@ import numpy as np
 
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.grid.branches import branch_arrays
-from pglearn_datasets.grid.case import Case, Network
+from pglearn_datasets.grid.case import Case, DCModel, Network
 from pglearn_datasets.grid.changes import Changes
 from pglearn_datasets.grid.checks import check_structure, check_values
 from pglearn_datasets.grid.costs import cost_arrays
@@ -16,11 +16,18 @@ from pglearn_datasets.grid.topology import largest_island
 
 
 @np.errstate(all="ignore")  # Case refuses what overflows
-def build_case(tables: Tables, name: str, network: Network) -> tuple[Case, list[str]]:
+def build_case(
+    tables: Tables, name: str, network: Network, dc_model: DCModel = "powermodels"
+) -> tuple[Case, list[str]]:
     """The case, and what was dropped or filled in to make it."""
     changes = Changes()
     base = tables.base_mva
     check_structure(tables)
+    if tables.gencost is None:
+        raise PGLearnError(
+            f"{tables.path}: has no generator costs, so it defines a power flow but no OPF. Give them by generator "
+            "with --costs FILE, or minimise losses with --costs uniform. In Python, pass costs= to read_case."
+        )
     bus, gen, branch = _energised(tables, changes)
     check_values(bus, gen, branch)
     gen_bus, bus_fr, bus_to = _index(bus, gen["GEN_BUS"]), _index(bus, branch["F_BUS"]), _index(bus, branch["T_BUS"])
@@ -42,6 +49,7 @@ def build_case(tables: Tables, name: str, network: Network) -> tuple[Case, list[
     fields: dict[str, Any] = dict(
         case=name,
         network=network,
+        dc_model=dc_model,
         base_mva=base,
         ref_bus=_reference_bus(bus, gen, gen_bus, changes),
         vnom=bus["BASE_KV"],

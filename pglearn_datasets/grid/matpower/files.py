@@ -1,7 +1,7 @@
 """Cases and change tables from MATPOWER's `.m` and `.mat` files."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.grid.matpower import limits
+from pglearn_datasets.grid.matpower.fields import define_fields
 from pglearn_datasets.grid.matpower.matfile import is_mat_file, read_variables
 from pglearn_datasets.grid.matpower.scanner import ScriptError
 from pglearn_datasets.grid.matpower.script import evaluate_script
@@ -45,12 +46,21 @@ def parse_tables(data: bytes, path: Path) -> Tables:
         return _tables(path, _workspace(data, path))
 
 
+def tables_from_fields(fields: Mapping[str, object], source: Path | str) -> Tables:
+    """The tables of a case struct in memory, such as a PYPOWER dict. Messages call it `source`."""
+    path, workspace = Path(source), Workspace()
+    with _naming(path):
+        define_fields(workspace, "mpc", fields)
+        return _tables(path, workspace)
+
+
 def _tables(path: Path, workspace: Workspace) -> Tables:
     prefix = _case_prefix(path, workspace)
     base_mva = workspace.needed(f"{prefix}baseMVA")
     if not isinstance(base_mva, np.ndarray) or base_mva.size != 1 or not 0 < base_mva.item() < np.inf:
         raise PGLearnError(f"{path}: {prefix}baseMVA must be one positive number. Write '{prefix}baseMVA = 100;'.")
-    tables = {name: _table(path, workspace, prefix, name) for name in _LEAST_COLUMNS}
+    tables = {name: _table(path, workspace, prefix, name) for name in ("bus", "gen", "branch")}
+    gencost = _optional_table(path, workspace, prefix, "gencost")
 
     # Version 1 has no angle limits; when solved, it has 15 or 17 columns, with flows where version 2 has the limits.
     version = workspace.values.get(f"{prefix}version")
@@ -65,7 +75,7 @@ def _tables(path: Path, workspace: Workspace) -> Tables:
     unmodelled = {part: rows for name, part in _UNMODELLED.items() if (rows := workspace.rows(prefix + name))}
     if branch.values.shape[1] == 12 and (lone := np.count_nonzero(branch["ANGMIN"])):
         unmodelled["value{s} in column 12 of the branch table, which needs 13 for angle limits"] = int(lone)
-    return Tables(path, float(base_mva.item()), unmodelled=unmodelled, **tables)
+    return Tables(path, float(base_mva.item()), gencost=gencost, unmodelled=unmodelled, **tables)
 
 
 def read_change_table(path: str | os.PathLike[str]) -> np.ndarray:
@@ -119,14 +129,16 @@ def _case_prefix(path: Path, workspace: Workspace) -> str:
 
 
 def _table(path: Path, workspace: Workspace, prefix: str, name: str) -> Table:
+    table = _optional_table(path, workspace, prefix, name)
+    if table is None:
+        raise PGLearnError(f"{path}: {prefix}{name} is missing or empty. A case needs buses, generators and branches.")
+    return table
+
+
+def _optional_table(path: Path, workspace: Workspace, prefix: str, name: str) -> Table | None:
     values, least = workspace.needed(prefix + name), _LEAST_COLUMNS[name]
     if not workspace.rows(prefix + name) and not isinstance(values, str):
-        if name == "gencost":
-            raise PGLearnError(
-                f"{path}: has no generator costs, so it defines a power flow but no OPF. "
-                f"Add {prefix}gencost with one row per generator, such as '2 0 0 2 40 0' for 40 $/MWh."
-            )
-        raise PGLearnError(f"{path}: {prefix}{name} is missing or empty. A case needs buses, generators and branches.")
+        return None
     if not isinstance(values, np.ndarray):
         raise PGLearnError(
             f"{path}: {prefix}{name} is not a matrix of real numbers. "

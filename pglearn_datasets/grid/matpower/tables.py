@@ -51,5 +51,5 @@ class Tables:
     bus: Table
     gen: Table
     branch: Table
-    gencost: Table
+    gencost: Table | None
     unmodelled: Mapping[str, int]
