@@ -100,7 +100,7 @@ def test_a_caller_keeps_its_signal_handlers(small, tmp_path, monkeypatch):
     assert not names(tmp_path)
 
 
-@pytest.mark.parametrize("full_after", ["Proxy", "save_model"])
+@pytest.mark.parametrize("full_after", ["varied", "save_model"])
 def test_a_full_disk_is_named_and_a_saved_model_is_kept(small, tmp_path, monkeypatch, full_after):
     resource = pytest.importorskip("resource")
     limits, step = resource.getrlimit(resource.RLIMIT_FSIZE), getattr(run, full_after)
@@ -116,7 +116,9 @@ def test_a_full_disk_is_named_and_a_saved_model_is_kept(small, tmp_path, monkeyp
             train(small, "mlp", tmp_path, **QUICK)
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert [load_model(path).settings["width"] for path in tmp_path.rglob("model.pt")] == [16] * (full_after != "Proxy")
+    assert [load_model(path).settings["width"] for path in tmp_path.rglob("model.pt")] == [16] * (
+        full_after != "varied"
+    )
     monkeypatch.undo()
     train(small, "mlp", tmp_path, **QUICK)
     assert names(tmp_path) == FILES

@@ -204,6 +204,6 @@ def test_checkpoints_run_no_code_and_carry_a_version(tmp_path):
         with pytest.raises(PGLearnError, match="not a checkpoint"):
             load_model(path)
     assert not (tmp_path / "ran").exists()
-    torch.save({"format_version": 3}, path)
+    torch.save({"format_version": 4}, path)
     with pytest.raises(PGLearnError, match="Upgrade"):
         load_model(tmp_path)

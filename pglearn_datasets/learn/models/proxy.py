@@ -1,6 +1,6 @@
 """A model from inputs to a whole solution, for any formulation."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import torch
@@ -16,6 +16,7 @@ from pglearn_datasets.learn.loading.loader import Loader
 from pglearn_datasets.learn.models.gnn import GNN
 from pglearn_datasets.learn.models.memory import require_memory
 from pglearn_datasets.learn.models.mlp import MLP
+from pglearn_datasets.learn.models.model import Model
 from pglearn_datasets.learn.physics import STATUSES, Physics, Tensors, require_tensors
 
 NETWORKS: Mapping[str, type[MLP | GNN]] = {"mlp": MLP, "gnn": GNN}
@@ -24,7 +25,7 @@ MOST_LAYERS = 1000
 _CALIBRATION_VALUES = 2**24
 
 
-class Proxy(nn.Module):
+class Proxy(Model):
     """Standardise the inputs, run a network, repair its output, and derive the other variables.
 
     `bounds` names the layer that keeps variables within their limits. `balance` adds E2ELR's power balance and
@@ -116,18 +117,6 @@ class Proxy(nn.Module):
             targets = {name: self.scalers[name](labels[name].reshape(len(inputs["pd"]), -1)) for name in self._outputs}
             self.network.fit_linear(self._features(inputs), targets)
         return self
-
-    @torch.no_grad()
-    def predict(self, batches: Iterable[Tensors]) -> dict[str, Tensor]:
-        """The predictions for all batches, on the CPU, and `input/seed` if they have it: ready for `evaluate`."""
-        like, parts = self.physics.grid.vmin, []
-        for batch in map(require_tensors, batches):
-            x = self({name: values.to(like) for name, values in batch.items() if name.startswith("input/")})
-            seed = {"input/seed": batch["input/seed"]} if "input/seed" in batch else {}
-            parts.append({name: values.cpu() for name, values in (x | seed).items()})
-        if not parts:
-            raise PGLearnError("There is nothing to predict: the loader has no batches.")
-        return {name: torch.cat([part[name] for part in parts]) for name in parts[0]}
 
     @property
     def scales(self) -> dict[str, float]:

@@ -12,14 +12,14 @@ from typing import Any
 import torch
 
 from pglearn_datasets.errors import PGLearnError, unknown
-from pglearn_datasets.formulations import EconomicDispatch
 from pglearn_datasets.formulations.columns import under
 from pglearn_datasets.formulations.instance import varied
 from pglearn_datasets.learn.checks import require_count, require_fraction, require_positive, shown
 from pglearn_datasets.learn.loading.tensors import TensorLoader
 from pglearn_datasets.learn.models.checkpoint import CHECKPOINT, save_model
 from pglearn_datasets.learn.models.memory import require_memory, within_memory
-from pglearn_datasets.learn.models.proxy import MOST_LAYERS, NETWORKS, Proxy
+from pglearn_datasets.learn.models.model import Model
+from pglearn_datasets.learn.models.proxy import MOST_LAYERS, NETWORKS
 from pglearn_datasets.learn.models.recipes import RECIPES, Recipe
 from pglearn_datasets.learn.models.run_folder import LOOSE_PREDICTIONS, PREDICTIONS, RECORD, claimed
 from pglearn_datasets.learn.physics import STATUSES, Physics
@@ -61,13 +61,15 @@ def train(
     if validation:
         require_fraction("The validation fraction", validation)
     folder, device, store = local_path(out, "output folder"), _device(device), open_store(source)
-    name = formulation or _default_formulation(store, recipe)
+    name = formulation or recipe.formulation(store)
     physics = Physics(source, name)
     weights = _require_room(recipe, store, validation, device)
 
     with claimed(folder, 4 * weights) as draft, within_memory(), torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)
-        learning = TensorLoader(source, recipe.batch_size, shuffle=True, formulation=name, seed=seed)
+        learning = TensorLoader(
+            source, recipe.batch_size, shuffle=True, formulation=name, parts=recipe.parts, seed=seed
+        )
         test = TensorLoader(source, formulation=name, split="test", parts=())
         if not len(test.rows) or not len(learning.rows):
             raise PGLearnError(f"{source}: the train or test split is empty. Generate more feasible samples.")
@@ -75,23 +77,19 @@ def train(
         outages = _drop_idle_statuses(learning)
         fields = varied(under(learning.dataset.features, "input"))
         learning, held = learning.hold_out(validation, seed) if validation else (learning, None)
-        proxy = Proxy(
-            physics, recipe.network, width=recipe.width, depth=recipe.depth, bounds=recipe.bounds,
-            balance=recipe.balance, outages=outages, fields=fields,
-        )  # fmt: skip
+        proxy = recipe.build(physics, outages=outages, fields=fields)
         # Imported last, so that bad input is answered without the wait.
         from pglearn_datasets.learn.models.fitting import fit
         from pglearn_datasets.learn.models.task import ProxyTask
 
         start = time.perf_counter()
         loss = recipe.loss(proxy.calibrate(learning), recipe.penalty or 0.0)
-        task = ProxyTask(physics, proxy, loss, recipe.learning_rate)
+        task = ProxyTask(physics, proxy, loss, recipe.learning_rate, scores=recipe.scores)
         history = fit(task, learning, held, recipe.epochs, device, progress)
         seconds = time.perf_counter() - start
 
         save_model(proxy, store.header, draft / CHECKPOINT)
-        settings = {key: value for key, value in vars(recipe).items() if key != "loss"}
-        record = {"model": model, "formulation": name, **settings, "validation": validation, "seed": seed}
+        record = {"model": model, "formulation": name, **recipe.settings, "validation": validation, "seed": seed}
         with replacing(draft / RECORD) as partial:
             partial.write_text(json.dumps(record | {"history": history}, indent=2, default=lambda n: n.item()))
         _require_unchanged(source, stamp)
@@ -142,15 +140,6 @@ def _require_unchanged(source: Source, stamp: str) -> None:
         raise PGLearnError(f"{source}: its test split was written anew during training, so no predictions are saved.")
 
 
-def _default_formulation(store: Store, recipe: Recipe) -> str:
-    """ACOPF or the only one there is; for E2ELR, an economic dispatch, with soft limits if there is a choice."""
-    found = {name: store.header.formulation(name) for name in store.names}
-    soft = {name: kind.soft_thermal_limit for name, kind in found.items() if isinstance(kind, EconomicDispatch)}
-    if recipe.balance and soft:
-        return max(soft, key=soft.__getitem__)
-    return store.names[0] if len(store.names) == 1 else "ACOPF"
-
-
 def _drop_idle_statuses(loader: TensorLoader) -> bool:
     """Whether the data has outages. If not, training is spared masks that are true throughout."""
     columns, statuses = loader._columns, [f"input/{name}" for name in STATUSES.values()]
@@ -178,7 +167,7 @@ def _describe(device: torch.device, threads: int) -> str:
 
 
 @torch.no_grad()
-def _speed(proxy: Proxy, test: TensorLoader, device: torch.device) -> dict[str, Any]:
+def _speed(proxy: Model, test: TensorLoader, device: torch.device) -> dict[str, Any]:
     """The time for one instance at a time, and the throughput of whole batches, with the inputs on the device."""
     batch = {name: values.to(device) for name, values in next(iter(test)).items()}
     count = len(batch["input/pd"])

@@ -1,5 +1,6 @@
 """The Lightning module that trains any model with any loss."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import lightning
@@ -16,13 +17,22 @@ class ProxyTask(lightning.LightningModule):
     """Minimise `loss(batch, model(batch))` with Adam and a one-cycle learning rate.
 
     Lagrangian multipliers are updated after each epoch. Validation logs `val_loss`, `val_gap` and `val_violation`,
-    which is the sum over all constraints.
+    which is the sum over all constraints; or, if given, whatever `scores(model, batch)` returns.
     """
 
-    def __init__(self, physics: Physics, model: nn.Module, loss: nn.Module, learning_rate: float = 1e-3) -> None:
+    def __init__(
+        self,
+        physics: Physics,
+        model: nn.Module,
+        loss: nn.Module,
+        learning_rate: float = 1e-3,
+        *,
+        scores: Callable[[Any, Tensors], Mapping[str, Tensor]] | None = None,
+    ) -> None:
         super().__init__()
         require_positive("learning_rate", learning_rate)
         self.physics, self.model, self.loss, self.learning_rate = physics, model, loss, learning_rate
+        self.scores = scores
 
     def forward(self, batch: Tensors) -> dict[str, Tensor]:
         return self.model(batch)
@@ -41,12 +51,17 @@ class ProxyTask(lightning.LightningModule):
                 loss.update()
 
     def validation_step(self, batch: Tensors) -> None:
+        scores = self._usual_scores(batch) if self.scores is None else self.scores(self.model, batch)
+        self.log_dict(scores, batch_size=len(batch["input/pd"]), sync_dist=True)
+
+    def _usual_scores(self, batch: Tensors) -> dict[str, Tensor]:
         x = self(batch)
-        cost, best = (self.physics.objective(batch, point) for point in (x, self.physics.labels(batch)))
-        violation = sum(group.sum() for group in self.physics.violations(batch, x).values()) / len(cost)
-        gap = ((cost - best).abs() / best.abs().where(best != 0, 1.0)).mean()
-        scores = {"val_loss": self.loss(batch, x), "val_gap": gap, "val_violation": violation}
-        self.log_dict(scores, batch_size=len(cost), sync_dist=True)
+        cost, scores = self.physics.objective(batch, x), {"val_loss": self.loss(batch, x)}
+        if f"{self.physics.name}/primal/pg" in batch:
+            best = self.physics.objective(batch, self.physics.labels(batch))
+            scores["val_gap"] = ((cost - best).abs() / best.abs().where(best != 0, 1.0)).mean()
+        violation = sum(group.sum() for group in self.physics.violations(batch, x).values())
+        return scores | {"val_violation": torch.as_tensor(violation) / len(cost)}
 
     def configure_optimizers(self) -> Any:
         steps = self.trainer.estimated_stepping_batches
