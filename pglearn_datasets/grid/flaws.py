@@ -13,7 +13,9 @@ _WHOLE_EXTRAS = ("bus_id", "bus_type", "area", "zone")
 _EXTRA_AXES = (
     dict.fromkeys(_WHOLE_EXTRAS, "bus")
     | dict.fromkeys(("mbase", "pg0", "qg0", "vg"), "gen")
-    | dict.fromkeys(("r", "x", "b_fr", "b_to", "tap", "shift", "rate_b", "rate_c", "transformer"), "branch")
+    | dict.fromkeys(
+        ("r", "x", "b_fr", "b_to", "g_fr", "g_to", "tap", "shift", "rate_b", "rate_c", "transformer"), "branch"
+    )
 )
 
 

@@ -1,36 +1,38 @@
 """From MATPOWER's tables to a `Case`, in the `basic` or the `exact` network mode."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pglearn_datasets.errors import PGLearnError
-from pglearn_datasets.grid.branches import branch_arrays
+from pglearn_datasets.grid import dc_lines, energised
+from pglearn_datasets.grid.branches import branch_arrays, dc_shorts, record_dc_model
 from pglearn_datasets.grid.case import Case, DCModel, Network
-from pglearn_datasets.grid.changes import Changes
+from pglearn_datasets.grid.changes import Changes, listed
 from pglearn_datasets.grid.checks import check_structure, check_values
 from pglearn_datasets.grid.costs import cost_arrays
 from pglearn_datasets.grid.matpower import Table, Tables
-from pglearn_datasets.grid.matpower.columns import BUS_TYPES, GEN
-from pglearn_datasets.grid.topology import largest_island
+from pglearn_datasets.grid.matpower.columns import COST, GEN
+from pglearn_datasets.grid.oddities import mended, without_loops
+
+_NAMED_FIELDS = 30
 
 
 @np.errstate(all="ignore")  # Case refuses what overflows
-def build_case(
-    tables: Tables, name: str, network: Network, dc_model: DCModel = "powermodels"
-) -> tuple[Case, list[str]]:
+def build_case(tables: Tables, name: str, network: Network, dc_model: DCModel = "powermodels") -> tuple[Case, Changes]:
     """The case, and what was dropped or filled in to make it."""
-    changes = Changes()
-    base = tables.base_mva
+    changes, base = Changes(), tables.base_mva
+    tables = _for_network(tables, network)
     check_structure(tables)
     if tables.gencost is None:
         raise PGLearnError(
             f"{tables.path}: has no generator costs, so it defines a power flow but no OPF. Give them by generator "
             "with --costs FILE, or minimise losses with --costs uniform. In Python, pass costs= to read_case."
         )
-    bus, gen, branch = _energised(tables, changes)
+    kept = energised.kept_parts(without_loops(tables, changes), network, changes)
+    bus, gen, branch = mended(kept.bus, kept.gen, kept.branch, changes)
     check_values(bus, gen, branch)
-    gen_bus, bus_fr, bus_to = _index(bus, gen["GEN_BUS"]), _index(bus, branch["F_BUS"]), _index(bus, branch["T_BUS"])
 
     # Loads keep the file's bus order, as in the published data.
     load_bus = np.flatnonzero((bus["PD"] != 0) | (bus["QD"] != 0))
@@ -38,20 +40,24 @@ def build_case(
 
     gs = bus["GS"] / base
     if network == "basic":
-        changes.record("set {} shunt conductance{s} to 0", gs != 0)
+        changes.record("set {} shunt conductance{s} to 0", gs != 0, is_loss=True)
         gs = np.zeros(len(bus))
 
-    if gen.values.shape[1] >= GEN["PC2"]:
-        changes.record("dropped {} capability curve{s}", np.abs(gen["PC2"] - gen["PC1"]) > 0)
-    changes.record("dropped {} reactive cost{s}", len(tables.gencost) - len(tables.gen))
-    costs = cost_arrays(tables.gencost.take(gen.rows), base, network, changes)
-    branches, branch_extras = branch_arrays(branch, bus["VMAX"][bus_fr], bus["VMAX"][bus_to], base, network, changes)
+    _record_unmodelled(tables, tables.gencost, gen, changes)
+    generators = len(gen)
+    costs = cost_arrays(tables.gencost.take(gen.rows), gen["PMIN"], gen["PMAX"], base, network, changes)
+    if kept.dcline is not None and len(kept.dcline):
+        gen, costs = dc_lines.with_terminals(gen, costs, kept.dcline, tables.dclinecost, base, changes)
+    gen_bus, bus_fr, bus_to = (bus.find(numbers) for numbers in (gen["GEN_BUS"], branch["F_BUS"], branch["T_BUS"]))
+    branches, branch_extras = branch_arrays(branch, bus, gen, tables, network, changes)
+    references = energised.reference_buses(bus, gen, generators, branch, changes)
     fields: dict[str, Any] = dict(
         case=name,
         network=network,
         dc_model=dc_model,
         base_mva=base,
-        ref_bus=_reference_bus(bus, gen, gen_bus, changes),
+        ref_bus=references[0],
+        other_refs=references[1:],
         vnom=bus["BASE_KV"],
         gs=gs,
         bs=bus["BS"] / base,
@@ -67,57 +73,45 @@ def build_case(
         gen_bus=gen_bus,
         bus_fr=bus_fr,
         bus_to=bus_to,
+        dc_shorts=dc_shorts(bus, branch) if (network, dc_model) == ("exact", "powermodels") else [],
         **costs,
         **branches,
         extras=_bus_and_gen_extras(bus, gen, base, changes) | branch_extras,
     )
     try:
-        return Case(**fields), changes
+        case = Case(**fields)
     except PGLearnError as error:
         raise PGLearnError(f"{tables.path}: {error} Look for an extremely large or small value there.") from None
+    if network == "exact":
+        energised.record_unbalanced_islands(case, changes)
+        record_dc_model(case, changes)
+    return case, changes
 
 
-def _index(bus: Table, numbers: np.ndarray) -> np.ndarray:
-    return np.searchsorted(bus["BUS_I"], numbers)
+def _for_network(tables: Tables, network: Network) -> Tables:
+    """In `basic`, DC lines and pandapower's additions to branches are among the parts that are not modelled."""
+    if network == "exact":
+        if tables.fault:
+            raise PGLearnError(tables.fault)
+        return tables
+    unmodelled = {"DC line{s}": len(tables.dcline or ()), **tables.unmodelled}
+    ignored = (*tables.ignored, *(f"mpc.branch_{name}" for name in tables.branch_additions))
+    return replace(tables, unmodelled=unmodelled, ignored=ignored, dcline=None, dclinecost=None, branch_additions={})
 
 
-def _energised(tables: Tables, changes: Changes) -> tuple[Table, Table, Table]:
-    """The buses of the largest island, sorted by number, and its generators and branches in service."""
-    bus = tables.bus.take(np.argsort(tables.bus["BUS_I"]))
-    gen, branch = tables.gen, tables.branch
-    at, fr, to = _index(bus, gen["GEN_BUS"]), _index(bus, branch["F_BUS"]), _index(bus, branch["T_BUS"])
-    alive, gen_on, branch_on = bus["BUS_TYPE"] != BUS_TYPES["NONE"], gen["GEN_STATUS"] > 0, branch["BR_STATUS"] > 0
-    links = branch_on & alive[fr] & alive[to]
-    kept = largest_island(alive, fr[links], to[links])
-    gen_kept, branch_kept = gen_on & kept[at], links & kept[fr]
-
-    changes.record("dropped {} generator{s} out of service", ~gen_on)
-    changes.record("dropped {} branch{es} out of service", ~branch_on)
-    changes.record("dropped {} bus{es} of type 4", ~alive)
-    changes.record("dropped {} bus{es} outside the largest island", alive & ~kept)
-    changes.record("dropped {} load{s} at dropped buses", ~kept & ((bus["PD"] != 0) | (bus["QD"] != 0)))
-    changes.record("dropped {} generator{s} at dropped buses", gen_on & ~gen_kept)
-    changes.record("dropped {} branch{es} at dropped buses", branch_on & ~branch_kept)
+def _record_unmodelled(tables: Tables, gencost: Table, gen: Table, changes: Changes) -> None:
     for part, number in tables.unmodelled.items():
-        changes.record(f"dropped {{}} {part}", number)
-
-    for table, mask, part in ((branch, branch_kept, "branch"), (gen, gen_kept, "generator")):
-        if not mask.any():
-            raise PGLearnError(
-                f"{tables.path}: the largest island has no {part} in service. "
-                f"Check the status column of mpc.{table.name} and the bus types."
-            )
-    return bus.take(kept), gen.take(gen_kept), branch.take(branch_kept)
-
-
-def _reference_bus(bus: Table, gen: Table, gen_bus: np.ndarray, changes: Changes) -> int:
-    marked = np.flatnonzero(bus["BUS_TYPE"] == BUS_TYPES["REF"])
-    if len(marked) == 1 and marked[0] in gen_bus:
-        return int(marked[0])
-    chosen = int(gen_bus[gen["PMAX"].argmax()])
-    reason = "the type-3 bus has no generator in service" if len(marked) == 1 else f"{len(marked)} buses are of type 3"
-    changes.append(f"made bus {bus['BUS_I'][chosen]:.0f} the reference, since {reason}")
-    return chosen
+        changes.record(f"dropped {{}} {part}", number, is_loss=True)
+    if tables.ignored:
+        changes.add(f"ignored {listed(tables.ignored, _NAMED_FIELDS)}, which no formulation models", is_loss=True)
+    if gen.values.shape[1] >= GEN["PC2"]:
+        changes.record("dropped {} capability curve{s}", np.abs(gen["PC2"] - gen["PC1"]) > 0, is_loss=True)
+    # MATPOWER's rule for what is a dispatchable load. One without reactive limits keeps its power factor of 1.
+    loads = (gen["PMIN"] < 0) & (gen["PMAX"] == 0) & ((gen["QMIN"] != 0) | (gen["QMAX"] != 0))
+    changes.record("dropped the fixed power factor of {} dispatchable load{s}", loads, is_loss=True)
+    if len(gencost) > len(tables.gen):
+        reactive = np.nan_to_num(gencost.values[len(tables.gen) + gen.rows, COST["COST"] - 1 :])
+        changes.record("dropped {} reactive cost{s}", reactive.any(axis=1), is_loss=True)
 
 
 def _bus_and_gen_extras(bus: Table, gen: Table, base_mva: float, changes: Changes) -> dict[str, np.ndarray]:

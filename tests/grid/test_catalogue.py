@@ -6,13 +6,13 @@ import pytest
 
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.grid import CATALOGUE, catalogue_entry, read_case
-from pglearn_datasets.grid.case import ARRAYS
+from pglearn_datasets.grid.case import PUBLISHED_ARRAYS
 
 
 def test_basic_89_pegase_is_the_published_case_bit_for_bit(read, published):
     data = json.loads(gzip.decompress((published / "case.json.gz").read_bytes()))["data"]
     case, warning = read("89_pegase")
-    for name in {name for names in ARRAYS.values() for name in names} - {"gen_bus", "load_bus"}:
+    for name in {name for names in PUBLISHED_ARRAYS.values() for name in names} - {"gen_bus", "load_bus"}:
         np.testing.assert_array_equal(getattr(case, name) + name.startswith("bus_"), data[name], err_msg=name)
     for name in ("bus_gens", "bus_loads", "bus_arcs_fr", "bus_arcs_to"):
         assert [[part + 1 for part in parts] for parts in getattr(case, name)] == data[name]

@@ -21,10 +21,18 @@ BRANCH = (
     | _numbered("MU_ANGMIN MU_ANGMAX", 20)
 )
 COST = _numbered("MODEL STARTUP SHUTDOWN NCOST COST")
+DCLINE = _numbered("F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1")
 BUS_TYPES = _numbered("PQ PV REF NONE")
 COST_MODELS = _numbered("PW_LINEAR POLYNOMIAL")
 
-COLUMNS: Mapping[str, Mapping[str, int]] = {"bus": BUS, "gen": GEN, "branch": BRANCH, "gencost": COST}
+COLUMNS: Mapping[str, Mapping[str, int]] = {
+    "bus": BUS,
+    "gen": GEN,
+    "branch": BRANCH,
+    "gencost": COST,
+    "dcline": DCLINE,
+    "dclinecost": COST,
+}
 
 _CHANGE = (
     _numbered("CT_LABEL CT_PROB CT_TABLE")

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,26 +15,13 @@ from pglearn_datasets.grid.matpower.matfile import is_mat_file, read_variables
 from pglearn_datasets.grid.matpower.scanner import ScriptError
 from pglearn_datasets.grid.matpower.script import evaluate_script
 from pglearn_datasets.grid.matpower.tables import Table, Tables
+from pglearn_datasets.grid.matpower.unmodelled import counted_parts, unknown_fields
 from pglearn_datasets.grid.matpower.workspace import Workspace
 from pglearn_datasets.paths import local_path
 from pglearn_datasets.text import decode_text, read_bytes
 
-_LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4}
-# Fields that would change an OPF and that no formulation models. `{s}` marks the plural.
-_UNMODELLED = {
-    "dcline": "DC line{s}",
-    "dcbranch": "DC branch{es}",
-    "branchdc": "DC branch{es}",
-    "dcconv": "AC/DC converter{s}",
-    "convdc": "AC/DC converter{s}",
-    "storage": "storage unit{s}",
-    "switch": "switch{es}",
-    "bus3p": "three-phase bus{es}",
-    "A": "user constraint{s}",
-    "N": "user cost{s}",
-    "reserves.zones": "reserve zone{s}",
-    "if.lims": "interface limit{s}",
-}
+_LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17, "dclinecost": 4}
+_ADDITIONS = ("g", "r_asym", "x_asym", "g_asym", "b_asym")
 
 
 def read_tables(path: Path) -> Tables:
@@ -64,6 +52,8 @@ def _tables(path: Path, workspace: Workspace) -> Tables:
 
     # Version 1 has no angle limits; when solved, it has 15 or 17 columns, with flows where version 2 has the limits.
     version = workspace.values.get(f"{prefix}version")
+    if isinstance(version, np.ndarray) and version.size == 1:
+        version = f"{version.item():g}"
     old = version == "1" if isinstance(version, str) else tables["gen"].values.shape[1] < 21
     branch = tables["branch"]
     if branch.values.shape[1] < 13 or (old and branch.values.shape[1] in (15, 17)):
@@ -72,10 +62,43 @@ def _tables(path: Path, workspace: Workspace) -> Tables:
             path, "branch", np.hstack([branch.values[:, :11], unlimited]), branch.rows, branch.lines
         )
 
-    unmodelled = {part: rows for name, part in _UNMODELLED.items() if (rows := workspace.rows(prefix + name))}
+    unmodelled = counted_parts(workspace, prefix)
     if branch.values.shape[1] == 12 and (lone := np.count_nonzero(branch["ANGMIN"])):
         unmodelled["value{s} in column 12 of the branch table, which needs 13 for angle limits"] = int(lone)
-    return Tables(path, float(base_mva.item()), gencost=gencost, unmodelled=unmodelled, **tables)
+    ignored = unknown_fields(workspace, prefix)
+    found = Tables(
+        path, float(base_mva.item()), tables["bus"], tables["gen"], tables["branch"], gencost, unmodelled, ignored
+    )
+    try:
+        with _naming(path):
+            return _with_exact_parts(found, workspace, prefix)
+    except PGLearnError as error:
+        unmodelled["DC line{s}"] = workspace.rows(f"{prefix}dcline")
+        return replace(found, fault=str(error))
+
+
+def _with_exact_parts(tables: Tables, workspace: Workspace, prefix: str) -> Tables:
+    path, additions = tables.path, {}
+    for name in _ADDITIONS:
+        if workspace.rows(f"{prefix}branch_{name}"):
+            additions[name] = _by_branch(tables, workspace, prefix, f"branch_{name}")
+    dcline = _optional_table(path, workspace, prefix, "dcline")
+    dclinecost = None if dcline is None else _optional_table(path, workspace, prefix, "dclinecost")
+    return replace(tables, dcline=dcline, dclinecost=dclinecost, branch_additions=additions)
+
+
+def _by_branch(tables: Tables, workspace: Workspace, prefix: str, name: str) -> np.ndarray:
+    values, in_service = workspace.needed(prefix + name), workspace.values.get(f"{prefix}internal.branch_is")
+    if isinstance(values, np.ndarray) and 1 in values.shape:
+        values = values.ravel()
+        # pandapower leaves branches out of service out of its table, but not out of these.
+        if isinstance(in_service, np.ndarray) and in_service.size == len(values) != len(tables.branch):
+            values = values[in_service.ravel() != 0]
+        if len(values) == len(tables.branch):
+            return values.astype(float)
+    raise PGLearnError(
+        f"{tables.path}: {prefix}{name} needs one number for each of the {len(tables.branch)} rows of {prefix}branch."
+    )
 
 
 def read_change_table(path: str | os.PathLike[str]) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The tables of a MATPOWER case, in the file's units, with the file's places for messages."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +29,17 @@ class Table:
     def take(self, which: np.ndarray) -> "Table":
         return replace(self, values=self.values[which], rows=self.rows[which])
 
+    def having(self, **columns: np.ndarray) -> "Table":
+        values = self.values.copy()
+        for name, column in columns.items():
+            values[:, COLUMNS[self.name][name] - 1] = column
+        return replace(self, values=values)
+
+    def find(self, numbers: np.ndarray) -> np.ndarray:
+        """Where these numbers are in a table of buses that has them all."""
+        order = np.argsort(self["BUS_I"], kind="stable")
+        return order[np.searchsorted(self["BUS_I"][order], numbers)]
+
     def refuse(self, bad: np.ndarray, problem: str) -> None:
         """Raise at the first `bad` row, if there is one. `problem` may quote that row's values, as in `{F_BUS}`."""
         if not bad.any():
@@ -44,7 +55,12 @@ class Table:
 
 @dataclass(frozen=True)
 class Tables:
-    """A case as its file gives it. `unmodelled` counts the parts that no formulation has, such as DC lines."""
+    """A case as its file gives it.
+
+    `unmodelled` counts the parts that no formulation has, such as storage units, and `ignored` names unknown fields.
+    `branch_additions` has pandapower's `branch_g` and the like, as `g`, by row of the file. `fault` says why those or
+    the DC lines cannot be read, which the `basic` network mode does not need.
+    """
 
     path: Path
     base_mva: float
@@ -53,3 +69,12 @@ class Tables:
     branch: Table
     gencost: Table | None
     unmodelled: Mapping[str, int]
+    ignored: tuple[str, ...] = ()
+    dcline: Table | None = None
+    dclinecost: Table | None = None
+    branch_additions: Mapping[str, np.ndarray] = field(default_factory=dict)
+    fault: str | None = None
+
+    def addition(self, name: str, branch: Table) -> np.ndarray:
+        """One of `branch_additions` for these branches, or zeros."""
+        return self.branch_additions[name][branch.rows] if name in self.branch_additions else np.zeros(len(branch))
