@@ -128,7 +128,7 @@ def _balancing_generation(
     rows = formulation.constraints(case, inputs, x | start)
     movable = dict.fromkeys(missing, running)
     if slack is not None:
-        start["pg"], movable["pg"] = x["pg"], running * (case.gen_bus == slack[:, None])
+        start["pg"], movable["pg"] = x["pg"], running * slack[:, case.gen_bus] * ~case.is_terminal
     for name, allowed in movable.items():
         weight = allowed * (bounds[name][1] - bounds[name][0]).clip(1e-9, 1e9)
         share = weight / at_buses(case, weight, case.gen_bus)[:, case.gen_bus].clip(min=1e-300)

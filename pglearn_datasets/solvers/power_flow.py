@@ -1,112 +1,152 @@
-"""The AC power flow of a batch, by Newton's method on one block-diagonal Jacobian."""
+"""The AC power flow of a batch, and its derivative, by the fast solver's kernels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from pglearn_datasets.formulations import ACOPF, network
-from pglearn_datasets.formulations.arrays import Arrays, at_buses, in_service
+from pglearn_datasets.formulations import network
+from pglearn_datasets.formulations.arrays import Arrays, Grid, at_buses, end_to_end, in_service
 from pglearn_datasets.formulations.columns import take
-from pglearn_datasets.formulations.instance import resolve
-from pglearn_datasets.formulations.ptdf import dc_angles
+from pglearn_datasets.formulations.instance import Instances, resolve
+from pglearn_datasets.formulations.ptdf import solve_angles, susceptances
 from pglearn_datasets.grid import Case
-from pglearn_datasets.solvers.branches import flow_coefficients, flow_ends
+from pglearn_datasets.grid.case import OPTIONAL_ARRAYS
+from pglearn_datasets.solvers.fast.interior_point import InteriorPoint, interior_point
+from pglearn_datasets.solvers.fast.kernels.arrays import AC, BALANCE, RESPOND, Point, Sample, Settings
+from pglearn_datasets.solvers.fast.lifting import woven
 
 TOLERANCE = 1e-8  # per unit
-_ITERATIONS = 25
-_LONGEST_STEP = 0.2, 1.0  # in a voltage magnitude, and in the angle across a branch
+_HELD = 1e30  # the weight of a voltage that does not move. That of all else is 1
+_MOST_SWITCHES = 20
+_NEWTON = Settings(task=BALANCE, iterations=25, primal_tolerance=TOLERANCE)
 
 
 @dataclass(frozen=True)
 class PowerFlow:
-    """An instance that has not `converged` holds the iterate with the least mismatch."""
+    """All but `converged` and `iterations` are by bus. An instance that failed has the iterate with the least mismatch.
+
+    A `slack` bus makes the active power `p` beyond its generators' pg, and `q` is all that a bus's generators make.
+    Those of a `held` bus keep its voltage. The others are at a reactive limit, or there are none.
+    """
 
     vm: np.ndarray
     va: np.ndarray
+    p: np.ndarray
+    q: np.ndarray
     slack: np.ndarray
+    held: np.ndarray
     converged: np.ndarray
+    iterations: np.ndarray
 
 
-def solve_power_flow(case: Case, inputs: Arrays, pg: np.ndarray, vm: np.ndarray) -> PowerFlow:
-    """Buses with a generator in service hold their `vm`, whatever reactive power that takes.
+def solve_power_flow(
+    case: Case,
+    inputs: Arrays,
+    pg: np.ndarray,
+    vm: np.ndarray,
+    reactive_limits: bool = False,
+    tolerance: float = TOLERANCE,
+) -> PowerFlow:
+    """Buses with a generator in service hold their `vm`: with `reactive_limits`, as far as those allow.
 
-    The slack bus is the reference bus or, if no generator there can move, the bus with the widest range of pg.
+    An island's slack bus is its reference bus or, if no generator there can move, the one with the widest range of pg.
     """
-    case, count, size = resolve(case, inputs), len(pg), case.N
-    running = in_service(np.ones((count, case.G)), inputs.get("gen_status"))
-    held = at_buses(case, running, case.gen_bus) > 0
-    room = at_buses(case, running * (case.pgmax - case.pgmin).clip(max=1e9), case.gen_bus)
-    slack = np.where(room[:, case.ref_bus] > 0, case.ref_bus, (room + held).argmax(1))
-    # A row holds (va, vm), and the equations (P, Q) in the same order.
-    free = np.concatenate([np.arange(size) != slack[:, None], ~held], axis=1)
-    state = np.concatenate([_start_angles(case, inputs, pg), np.where(held, vm, 1.0)], axis=1)
-    best, least, active = state.copy(), np.full(count, np.inf), np.arange(count)
-    with np.errstate(all="ignore"):
-        for _ in range(_ITERATIONS):
-            mismatch = _mismatch(case, take(inputs, active), pg[active], state[active]) * free[active]
-            error = np.abs(mismatch).max(1)
-            improved = error < least[active]
-            best[active[improved]], least[active[improved]] = state[active[improved]], error[improved]
-            going = np.isfinite(error) & (error > TOLERANCE)
-            if not len(active := active[going]):
-                break
-            step = _solved(_jacobian(case, take(inputs, active), state[active], free[active]), mismatch[going])
-            lengths = np.abs(step[:, size:]).max(1), np.abs(network.angle_difference(case, step)).max(1, initial=0)
-            state[active] += step / (np.array(lengths).T / _LONGEST_STEP).max(1, initial=1)[:, None]
-    return PowerFlow(best[:, size:], best[:, :size] - best[:, [case.ref_bus]], slack, least <= TOLERANCE)
+    grid, count = resolve(case, inputs), len(pg)
+    running = in_service(np.ones((count, grid.G)), inputs.get("gen_status"))
+    held, p, q = at_buses(grid, running, grid.gen_bus) > 0, *np.zeros((2, count, grid.N))
+    injection = network.net_injection(grid, inputs, pg, inputs["pd"])
+    start = np.where(held, vm, 1.0), _start_angles(grid, inputs, injection)
+    slack = _slack_buses(grid, running, held)
+    flow = PowerFlow(*start, p, q, slack, held.copy(), np.zeros(count, bool), np.zeros(count, int))
+    demand = -injection, at_buses(grid, np.asarray(inputs["qd"], float), grid.load_bus)
+    least, most = (
+        at_buses(grid, in_service(limit + 0 * pg, running), grid.gen_bus) for limit in (grid.qgmin, grid.qgmax)
+    )
+    rows, settings = np.arange(count), _NEWTON._replace(primal_tolerance=tolerance)
+    for switches in range(_MOST_SWITCHES + 1):
+        _iterate(grid, inputs, flow, demand, rows, settings)
+        if not reactive_limits:
+            break
+        # A bus at its upper limit stays there while its voltage is below the set point, and likewise at the lower.
+        wanted = flow.q + np.where(flow.held, 0.0, vm - flow.vm)
+        holds = held & (least < wanted) & (wanted < most)
+        limit = np.where(holds, flow.q, wanted.clip(least, most))
+        if switches >= _MOST_SWITCHES // 2:  # so that no bus goes back and forth for ever
+            holds, limit = holds & flow.held, np.where(flow.held, limit, flow.q)
+        rows = np.flatnonzero(((holds != flow.held) | (limit != flow.q)).any(axis=1) & flow.converged)
+        flow.converged[rows] = False
+        if not len(rows) or switches == _MOST_SWITCHES:
+            break
+        flow.held[rows], flow.q[rows], flow.vm[rows] = holds[rows], limit[rows], np.where(holds, vm, flow.vm)[rows]
+    return flow
 
 
-def _start_angles(case: Case, inputs: Arrays, pg: np.ndarray) -> np.ndarray:
-    """A DC power flow with the surplus spread over all buses, as losses are."""
-    injection = network.net_injection(case, inputs, pg, inputs["pd"])
-    angles = dc_angles(case, inputs, injection - injection.mean(1, keepdims=True))
-    return np.nan_to_num(angles)  # the grid may have no DC power flow
+def by_mismatch(case: Case, inputs: Arrays, flow: PowerFlow, gradients: Arrays) -> tuple[np.ndarray, np.ndarray]:
+    """From the gradients of a loss by `vm`, `va`, `p` and `q`, those by one more unit of P and of Q put in at each bus."""
+    none = np.zeros_like(flow.vm)
+    solver, posed, point = _posed(resolve(case, inputs), inputs, flow, (none, none), np.arange(len(none)))
+    right = posed._replace(target=_state(solver, **gradients), demand=woven(none, none))
+    price = solver.run(right, point, Settings(task=RESPOND))[0].price
+    return price[:, ::2], price[:, 1::2]
 
 
-def _mismatch(case: Case, inputs: Arrays, pg: np.ndarray, state: np.ndarray) -> np.ndarray:
-    model = ACOPF()
-    x = {"pg": pg, "qg": 0 * pg, "va": state[:, : case.N], "vm": state[:, case.N :]}
-    rows = model.constraints(case, inputs, x | model.flows(case, inputs, x))
-    return np.concatenate([rows[name].value for name in ("kcl_p", "kcl_q")], axis=1)  # type: ignore[union-attr]
+def _iterate(
+    grid: Grid, inputs: Arrays, flow: PowerFlow, demand: tuple[np.ndarray, ...], rows: np.ndarray, settings: Settings
+) -> None:
+    solver, posed, start = _posed(grid, inputs, flow, demand, rows)
+    point, ends = solver.run(posed, start, settings)
+    x = np.where(np.isfinite(ends.violation)[:, None], point.x, start.x)
+    voltages, powers, sources = x[:, : 2 * grid.N], x[:, 2 * grid.N :], solver.model.case.gen_bus
+    flow.vm[rows], flow.va[rows] = np.where(flow.held[rows], flow.vm[rows], voltages[:, ::2]), voltages[:, 1::2]
+    flow.p[rows[:, None], sources], flow.q[rows[:, None], sources] = powers[:, ::2], powers[:, 1::2]
+    flow.converged[rows] = ends.converged
+    flow.iterations[rows] += ends.rounds.astype(int)
 
 
-def _jacobian(case: Case, inputs: Arrays, state: np.ndarray, free: np.ndarray) -> sparse.csc_array:
-    """The derivative of the power that leaves each bus. A variable that is not free has a row of the identity."""
-    case = resolve(case, inputs)
-    size, buses, ends = case.N, np.arange(case.N), flow_ends(case)
-    vm, angle = state[:, size:], network.angle_difference(case, state)[:, None]
-    vm_fr, vm_to = vm[:, None, case.bus_fr], vm[:, None, case.bus_to]
-    on = in_service(np.ones((len(state), case.E)), inputs.get("branch_status"))[:, None]
-    own, real, imaginary = (coefficients * on for coefficients in np.moveaxis(flow_coefficients(case), -2, 0))
-    cos, sin = np.cos(angle), np.sin(angle)
-    factor, by_angle = real * cos + imaginary * sin, (imaginary * cos - real * sin) * vm_fr * vm_to
-    balance = ends + size * np.array([[0], [1], [0], [1]])
-    entries = [
-        (balance, case.bus_fr, by_angle),
-        (balance, case.bus_to, -by_angle),
-        (balance, size + case.bus_fr, factor * vm_to),
-        (balance, size + case.bus_to, factor * vm_fr),
-        (balance, size + ends, 2 * own * vm[:, ends]),
-        (buses, size + buses, 2 * case.gs * vm),
-        (size + buses, size + buses, -2 * case.bs * vm),
-    ]
-    rows = np.concatenate([row for row, _, _ in entries], axis=None)
-    columns = np.concatenate([np.broadcast_to(column, row.shape) for row, column, _ in entries], axis=None)
-    values = np.concatenate([value.reshape(len(state), -1) for _, _, value in entries], axis=1)
-    kept, offsets = free[:, rows] & free[:, columns], 2 * size * np.arange(len(state))[:, None]
-    matrix = sparse.csc_array((values[kept], ((rows + offsets)[kept], (columns + offsets)[kept])), (free.size,) * 2)
-    return sparse.csc_array(matrix + sparse.diags_array(1.0 * ~free.ravel()))
+def _posed(
+    grid: Grid, inputs: Arrays, flow: PowerFlow, demand: tuple[np.ndarray, ...], rows: np.ndarray
+) -> tuple[InteriorPoint, Sample, Point]:
+    solver = interior_point(_sources(grid.base if isinstance(grid, Instances) else grid), AC)
+    case, slack, held, q = solver.model.case, flow.slack[rows], flow.held[rows], flow.q[rows]
+    given = take({name: inputs[name] for name in ("r", "x", "branch_status") if name in inputs}, rows)
+    given |= {"pd": demand[0][rows], "qd": demand[1][rows] - q * ~held, "gen_status": np.ones(case.G)}
+    posed = solver.model.pose(resolve(case, given), {"branch_status": np.ones(case.E)} | given)
+    weight = _state(solver, np.where(held, _HELD, 1.0), *np.ones((3, *held.shape)))
+    posed = posed._replace(coefficient=woven(slack[:, case.gen_bus], held[:, case.gen_bus]) * 1.0, weight=weight)
+    return solver, posed, Point(_state(solver, flow.vm[rows], flow.va[rows], flow.p[rows], q), 0.0, 1.0, 0.0)
 
 
-def _solved(matrix: sparse.csc_array, right: np.ndarray) -> np.ndarray:
-    """A singular block gives NaN for its own instance only."""
-    try:
-        factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True}, panel_size=1)
-        return np.asarray(factors.solve(right.ravel())).reshape(right.shape)
-    except RuntimeError:
-        if len(right) == 1:
-            return np.full(right.shape, np.nan)
-        half, cut = len(right) // 2, len(right) // 2 * right.shape[1]
-        return np.concatenate([_solved(matrix[:cut, :cut], right[:half]), _solved(matrix[cut:, cut:], right[half:])])
+def _state(solver: InteriorPoint, vm: np.ndarray, va: np.ndarray, p: np.ndarray, q: np.ndarray) -> np.ndarray:
+    sources = solver.model.case.gen_bus
+    return end_to_end(woven(vm, va), woven(p[:, sources], q[:, sources]))
+
+
+@lru_cache(maxsize=4)
+def _sources(case: Case) -> Case:
+    """The grid with a load at each bus, and a source without limits at each bus that has generators."""
+    buses = np.unique(case.gen_bus)
+    none, nothing = np.zeros(len(buses)), np.zeros(case.N)
+    fields = dict.fromkeys(("c0", "c1", "c2"), none) | dict.fromkeys(
+        OPTIONAL_ARRAYS["kink"] + OPTIONAL_ARRAYS["dcline"], none[:0]
+    )
+    fields |= {"pgmin": none - np.inf, "qgmin": none - np.inf, "pgmax": none + np.inf, "qgmax": none + np.inf}
+    fields |= {"gen_bus": buses, "pd": nothing, "qd": nothing, "load_bus": np.arange(case.N)}
+    return replace(case, **fields, extras={})  # type: ignore[arg-type]
+
+
+def _slack_buses(grid: Grid, running: np.ndarray, held: np.ndarray) -> np.ndarray:
+    room = at_buses(grid, running * (grid.pgmax - grid.pgmin).clip(max=1e9) * ~grid.is_terminal, grid.gen_bus)
+    slack = np.zeros(held.shape, bool)
+    for ref in grid.ref_buses:
+        widest = np.where(grid.island_ref == ref, room + held, -1).argmax(axis=1)
+        slack[np.arange(len(slack)), np.where(room[:, ref] > 0, ref, widest)] = True
+    return slack
+
+
+def _start_angles(grid: Grid, inputs: Arrays, injection: np.ndarray) -> np.ndarray:
+    """A DC power flow through the phase shifts, with each island's surplus spread over its buses, as losses are."""
+    surplus = at_buses(grid, injection, grid.island_ref) / np.bincount(grid.island_ref, minlength=grid.N).clip(min=1)
+    susceptance = susceptances(grid, inputs)
+    driven = injection - surplus[:, grid.island_ref] + network.outflow(grid, susceptance * grid.shift)
+    return np.nan_to_num(solve_angles(grid, susceptance, driven))  # the grid may have no DC power flow

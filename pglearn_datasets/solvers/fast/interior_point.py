@@ -1,6 +1,7 @@
 """Running the kernels on a batch, from starts that depend on the case alone."""
 
-from functools import partial
+import threading
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from pglearn_datasets.grid import Case
 from pglearn_datasets.solvers.fast.kernels import lanes
 from pglearn_datasets.solvers.fast.kernels.arrays import SOC, Point, Queue, Sample, Settings, System
 from pglearn_datasets.solvers.fast.kernels.iteration import minimise
-from pglearn_datasets.solvers.fast.model import BRANCHES, Model
+from pglearn_datasets.solvers.fast.model import BRANCHES, Model, build_model
 from pglearn_datasets.solvers.fast.numbering import renumbered
 from pglearn_datasets.solvers.fast.pattern import analyse
 
@@ -42,7 +43,9 @@ class InteriorPoint:
     def __init__(self, model: Model) -> None:
         self.model, case, net = model, model.case, model.network
         self._base = model.pose(case, _scaled(case, np.ones(1)))
-        self._network, self._pattern, self._places = renumbered(net, analyse(case), self._base)
+        sizes, variables = Sample(*(field.shape[-1] for field in self._base)), len(model.flat_start)
+        sizes = sizes._replace(weight=variables, target=variables, near=BRANCHES[net.kind].NEAR * case.E)
+        self._network, self._pattern, self._places = renumbered(net, analyse(case), sizes)
         self._sizes = variables, balances, rows, _ = tuple(map(len, self._places[1]))
         zeros, block = partial(lanes.zeros, width=8 if case.N <= _MOST_WIDE_BUSES else 4), net.variables + net.balances
         system = System(
@@ -55,9 +58,14 @@ class InteriorPoint:
             matrix=zeros(len(self._pattern.row) * block**2),
             swaps=np.zeros((case.N, 6), np.uint8),
             right=zeros(case.N * block),
+            best=zeros(variables),
         )
-        sample = Sample(*(zeros(field.shape[-1]) for field in self._base))
-        self._work = sample, Point(*map(zeros, self._sizes)), Point(*map(zeros, self._sizes)), system
+        self._work = (
+            Sample(*map(zeros, sizes)),
+            Point(*map(zeros, self._sizes)),
+            Point(*map(zeros, self._sizes)),
+            system,
+        )
         self._flat_starts: dict[Settings, Point] = {}
         self._central: dict[Settings, Central] = {}
 
@@ -90,10 +98,18 @@ class InteriorPoint:
         distances = np.abs(per_sample(np.asarray(inputs["pd"], float))[:, None] - levels["pd"].sum(axis=1))
         return self._run(posed, points, distances.argsort(kind="stable")[:, nearest - 1], settings, rounds)
 
+    def run(self, posed: Sample, starts: Point, settings: Settings) -> tuple[Point, Ends]:
+        """From a start of each sample's own. A part of the starts with one row holds for all."""
+        count = len(posed.demand)
+        rows = (np.broadcast_to(part, (count, size)) for part, size in zip(starts, self._sizes, strict=True))
+        starts = Point(*(np.require(part, float, ["C", "W"]) for part in rows))
+        return self._run(posed, starts, np.arange(count), settings, settings.iterations)
+
     def _run(self, posed: Sample, starts: Point, start: Any, settings: Settings, rounds: Any) -> tuple[Point, Ends]:
         count = len(posed.demand)
-        for field, in_lanes, places in zip(posed, self._work[0], self._places[0], strict=True):
-            if field.ndim == 1:
+        sample = Sample(*(whole[: field.shape[-1]] for field, whole in zip(posed, self._work[0], strict=True)))
+        for field, in_lanes, places in zip(posed, sample, self._places[0], strict=True):
+            if field.ndim == 1 and len(field):
                 lanes.by_lane(in_lanes)[:] = field[places, None]
         queue = Queue(
             samples=Sample(*(np.require(f, float, ["C", "W"]) if f.ndim > 1 else np.empty((0, 0)) for f in posed)),
@@ -104,7 +120,7 @@ class InteriorPoint:
             converged=np.zeros(count, bool),
             violation=np.zeros(count),
         )
-        minimise(self._network, self._pattern, self._places, self._work, settings, queue)
+        minimise(self._network, self._pattern, self._places, (sample, *self._work[1:]), settings, queue)
         return queue.ends, Ends(queue.rounds, queue.converged, queue.violation)
 
     def _flat_start(self, settings: Settings) -> Point:
@@ -127,3 +143,13 @@ def _scaled(case: Case, levels: np.ndarray) -> Batch:
     """The intact grid at multiples of its demand."""
     statuses = {"gen_status": np.ones((len(levels), case.G)), "branch_status": np.ones((len(levels), case.E))}
     return {"pd": np.outer(levels, case.pd), "qd": np.outer(levels, case.qd), **statuses}
+
+
+def interior_point(case: Case, kind: int) -> InteriorPoint:
+    """One for this thread, since its lanes hold the samples at work. It is kept for the next call."""
+    return _kept(case, kind, threading.get_ident())
+
+
+@lru_cache(maxsize=8)
+def _kept(case: Case, kind: int, thread: int) -> InteriorPoint:
+    return InteriorPoint(build_model(case, kind))

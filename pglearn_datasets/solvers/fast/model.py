@@ -16,6 +16,7 @@ from pglearn_datasets.solvers.fast.kernels.arrays import AC, DC, REACTIVE, SOC, 
 
 KINDS = {"ACOPF": AC, "SOCOPF": SOC, "DCOPF": DC}
 BRANCHES: dict[int, ModuleType] = {AC: ac, SOC: soc, DC: dc}
+_NONE = np.empty(0)
 _SLIVER = 1e-7  # limits that coincide are moved this far apart, to give them an interior
 # An angle limit that only the kernels need is this far from the shift. A label at it fails the check.
 _ANGLE_REACH = {AC: np.pi, SOC: np.pi / 2 - 1e-3, DC: 1e4}
@@ -55,12 +56,15 @@ class Model:
         return Sample(
             demand=demand[0] + grid.gs if kind == DC else _flat(_last_axis(*demand), 2),
             shunt=_flat(_last_axis(grid.gs, -grid.bs), 2),
-            coefficient=end_to_end(running[:, gens], np.tile([1.0, -1.0], self.slacks // 2)),
+            coefficient=end_to_end(running[..., gens], np.tile([1.0, -1.0], self.slacks // 2)),
             cost=end_to_end(costs, np.tile([1.0, 0.0], self.slacks)),
             status=inputs["branch_status"] * 1.0,
             ohm=grid.dc_b if kind == DC else _flat(_ohm(grid, kind), 3),
             limits=_flat(branch_limits(grid, kind), 2),
             bound=np.where(below, (lower - widen)[..., net.bound_variable], (upper + widen)[..., net.bound_variable]),
+            weight=_NONE,
+            target=_NONE,
+            near=_NONE,
         )
 
 

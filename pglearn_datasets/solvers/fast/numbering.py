@@ -6,7 +6,7 @@ from pglearn_datasets.solvers.fast.kernels.arrays import SOC, Network, Point, Sa
 from pglearn_datasets.solvers.fast.pattern import Pattern
 
 
-def renumbered(net: Network, pattern: Pattern, sample: Sample) -> tuple[Network, Pattern, tuple[Sample, Point]]:
+def renumbered(net: Network, pattern: Pattern, sizes: Sample) -> tuple[Network, Pattern, tuple[Sample, Point]]:
     """Both in that order, and the place in the case's order of each item of a sample and of a point."""
     buses, rank = pattern.order, np.argsort(pattern.order)
     branches = np.argsort(rank[net.ends].min(axis=1), kind="stable")
@@ -35,8 +35,8 @@ def renumbered(net: Network, pattern: Pattern, sample: Sample) -> tuple[Network,
         branch_slot=pattern.branch_slot[edges],
         branch_down=pattern.branch_down[edges],
     )
-    parts = Sample(buses, buses, injections, injections, branches, branches, branches, bounds)
-    fields = (_blocks(order, field.shape[-1] // max(len(order), 1)) for order, field in zip(parts, sample, strict=True))
+    parts = Sample(buses, buses, injections, injections, branches, branches, branches, bounds, x, x, branches)
+    fields = (_blocks(order, size // max(len(order), 1)) for order, size in zip(parts, sizes, strict=True))
     return net, pattern, (Sample(*map(_index, fields)), Point(*map(_index, (x, g, h, h))))
 
 

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy import sparse
 
 from pglearn_datasets import evaluate, load_case
 from pglearn_datasets.formulations import ACOPF
@@ -54,8 +53,12 @@ def test_a_diverged_power_flow_counts_against_the_model(small, labels):
 
 
 def test_a_singular_instance_leaves_the_others_solved():
-    step = power_flow._solved(sparse.csc_array(np.diag([2.0, 2, 0, 1, 4, 4])), np.ones((3, 2)))
-    np.testing.assert_array_equal(step, [[0.5, 0.5], [np.nan, np.nan], [0.25, 0.25]])
+    case = load_case("14_ieee")
+    inputs = {"pd": np.tile(case.pd, (3, 1)), "qd": np.tile(case.qd, (3, 1)), "branch_status": np.ones((3, case.E))}
+    inputs["branch_status"][1, case.bus_to == 13] = 0  # a load without a branch
+    flow = power_flow.solve_power_flow(case, inputs, np.zeros((3, case.G)), np.ones((3, case.N)))
+    assert flow.converged.tolist() == [True, False, True]
+    assert np.isfinite(flow.vm).all()
 
 
 def test_another_bus_is_the_slack_when_the_reference_generator_is_out():

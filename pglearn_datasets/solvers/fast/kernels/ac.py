@@ -16,10 +16,10 @@ from pglearn_datasets.solvers.fast.kernels.branches import (
 from pglearn_datasets.solvers.fast.kernels.lanes import Lanes, scratch, window
 from pglearn_datasets.solvers.fast.pattern import Pattern
 
-VARIABLES, BALANCES, ROWS, KEPT = 2, 2, 4, 6
+VARIABLES, BALANCES, ROWS, KEPT, NEAR = 2, 2, 4, 6, 4
 _V, ANGLE, _PRICES = range(3)  # a bus's slots
 _SIZE, _COORDINATES = 4, 3
-_LOWER_ROW, _UPPER_ROW = 2, 3
+LOWER_ROW, UPPER_ROW = 2, 3
 
 
 @kernel
@@ -34,7 +34,7 @@ def assemble(net: Network, pattern: Pattern, sample: Sample, at: Point, system: 
         local = slopes, window(system.kept, e, (2, _COORDINATES)), gradient, hessian
         polar = v_from, v_to, 1.0, cos, sin
         own_from, own_to, along, across = add_flows(net, e, polar, sample, at, system, local, _COORDINATES)
-        pull, stiffness = add_angle_limits(e, ROWS * e + _LOWER_ROW, theta, sample, at, system)
+        pull, stiffness = add_angle_limits(e, ROWS * e + LOWER_ROW, theta, sample, at, system)
         gradient[THETA] += pull
         # Where reactive power has a negative price, `along` is positive: losses pay, and the branch is concave.
         lift = damping + 2 * min(damping, 1) * (max(along, 0) + abs(across) / 5)
@@ -81,7 +81,7 @@ def gather(net: Network, sample: Sample, system: System, step: Point) -> None:
         by_from = ratings[FROM, V_FROM] * dz[FROM] + ratings[TO, V_FROM] * dz[TO]
         by_to = ratings[FROM, V_TO] * dz[FROM] + ratings[TO, V_TO] * dz[TO]
         by_theta = ratings[FROM, THETA] * dz[FROM] + ratings[TO, THETA] * dz[TO]
-        by_theta += angle_slope(e, sample) * (dz[_UPPER_ROW] - dz[_LOWER_ROW])
+        by_theta += angle_slope(e, sample) * (dz[UPPER_ROW] - dz[LOWER_ROW])
         at_from, at_to = window(step.x, net.ends[e, FROM], (2,)), window(step.x, net.ends[e, TO], (2,))
         at_from[_V] -= by_from
         at_to[_V] -= by_to
@@ -104,4 +104,4 @@ def spread(net: Network, sample: Sample, system: System, step: Point) -> None:
         for end in (FROM, TO):
             moved[end] = ratings[end, V_FROM] * v_from + ratings[end, V_TO] * v_to + ratings[end, THETA] * theta
         turn = angle_slope(e, sample) * theta
-        moved[_LOWER_ROW], moved[_UPPER_ROW] = -turn, turn
+        moved[LOWER_ROW], moved[UPPER_ROW] = -turn, turn

@@ -19,6 +19,12 @@ V_FROM, V_TO, THETA, RHO = range(4)
 # A branch's limits: 1/smax², and those of θ with 2/(upper − lower), which scales their rows. SOC has one of wr instead.
 RATING, LOWER, UPPER, ANGLE_SCALE = range(4)
 LINEAR, QUADRATIC = range(2)
+# What a run does: find an optimum; only close the balances; also meet the limits; solve the Newton system once.
+OPTIMISE, BALANCE, REPAIR, RESPOND = range(4)
+# What a lane remembers: its row; the rounds that it may take, and has taken; whether it has converged; its violation;
+# for how many iterations its gap has been closed, and its steps tiny; and the damping that it needs beyond the least.
+MEMORY = 8
+ROW, ALLOWED, ROUNDS, CONVERGED, VIOLATION, LINGERING, JAMMED, DAMPING = range(MEMORY)
 
 
 class Network(NamedTuple):
@@ -41,7 +47,7 @@ class Network(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """Costs are divided by the largest."""
+    """Costs are divided by the largest. The last three may be empty. They add half a squared distance to the cost."""
 
     demand: Array  # (N, balances)
     shunt: Array  # (N, 2)
@@ -51,6 +57,9 @@ class Sample(NamedTuple):
     ohm: Array  # (E, 4, 3): pf, qf, pt and qt, each over (v² at its own end, wr, wi). DC: (E,) flow per radian
     limits: Array  # (E, 4)
     bound: Array
+    weight: Array  # of each variable's distance. Without a target, that is from the iterate, and only resists steps
+    target: Array  # like x. SOC has that of v² in the place of v
+    near: Array  # (E, NEAR): the targets of a branch's flows, and in SOC of wr and wi, all of weight 1
 
 
 class Point(NamedTuple):
@@ -74,6 +83,7 @@ class System(NamedTuple):
     matrix: Array
     swaps: np.ndarray  # (N, 6) packed masks: the row exchanges within each diagonal block
     right: Array
+    best: Array  # BALANCE and REPAIR: the x with the least violation so far
 
 
 Work = tuple[Sample, Point, Point, System]  # the lanes' samples, iterates, steps and Newton system
@@ -101,6 +111,7 @@ class Queue(NamedTuple):
 class Settings(NamedTuple):
     """Prices and multipliers are in units of the largest cost."""
 
+    task: int = OPTIMISE
     iterations: int = 60
     start_barrier: float = 1.0  # s·z at the start
     start_slack: float = 1.0  # the least s at the start
@@ -115,3 +126,4 @@ class Settings(NamedTuple):
     gap_tolerance: float = 2e-7
     largest_price: float = 1e5  # beyond it, the sample is probably infeasible
     patience: int = 1000  # so it is after this many tiny steps in a row
+    barrier: float = 0.0  # if given, steps go to the point of the central path where each s·z is this

@@ -60,6 +60,7 @@ def add_flows(
     on, ohm, scale = sample.status[e], window(sample.ohm, e, (4, 3)), window(sample.limits, e, (4,))[RATING]
     flows, squares, product = scratch(at.x, (2,)), scratch(at.x, (2,)), v_from * v_to
     along = across = 0.0
+    is_pulled, near = len(sample.near) > 0, window(sample.near, e, (4 if count <= RHO else 6,))
     for i in range(count):
         gradient[i] = 0.0
         for j in range(count):
@@ -80,13 +81,15 @@ def add_flows(
                 slopes[k, RHO] = product * factor
             g[side] += flows[side]
             # What a unit of this flow costs: the price at its bus, and its share of the rating's multiplier.
-            worth = price[side] + curvature * flows[side]
+            worth, stiffness = price[side] + curvature * flows[side], curvature
+            if is_pulled:
+                worth, stiffness = worth + flows[side] - near[k], stiffness + 1
             squares[end] += worth * own
             along += worth * factor
             across += worth * turned
             for i in range(count):
                 gradient[i] += worth * slopes[k, i]
-            add_square(hessian, curvature, slopes[k], count)
+            add_square(hessian, stiffness, slopes[k], count)
         p, q = flows[ACTIVE], flows[REACTIVE]
         system.h[row] = (p * p + q * q) * scale - 1
         for i in range(count):

@@ -7,7 +7,7 @@ from pglearn_datasets.solvers.fast.kernels.branches import add_angle_limits, add
 from pglearn_datasets.solvers.fast.kernels.lanes import Lanes, scratch
 from pglearn_datasets.solvers.fast.pattern import Pattern
 
-VARIABLES, BALANCES, ROWS, KEPT = 1, 1, 2, 0
+VARIABLES, BALANCES, ROWS, KEPT, NEAR = 1, 1, 2, 0, 1
 _ANGLE, _PRICE = range(2)  # a bus's slots
 _SIZE = 2
 
@@ -20,6 +20,8 @@ def assemble(net: Network, pattern: Pattern, sample: Sample, at: Point, system: 
         theta, slope = at.x[start] - at.x[end], sample.status[e] * sample.ohm[e]
         pull, stiffness = add_angle_limits(e, ROWS * e, theta, sample, at, system)
         pull += slope * (at.price[start] - at.price[end])
+        if len(sample.near):
+            pull, stiffness = pull + slope * (slope * theta - sample.near[e]), stiffness + slope * slope
         system.g[start] += slope * theta
         system.g[end] -= slope * theta
         system.gradient[start] += pull

@@ -5,9 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from pglearn_datasets.solvers.fast.compiled import entry, kernel
-from pglearn_datasets.solvers.fast.kernels import soc
+from pglearn_datasets.solvers.fast.kernels import restoration, soc
 from pglearn_datasets.solvers.fast.kernels.arrays import (
+    ALLOWED,
+    CONVERGED,
+    DAMPING,
+    JAMMED,
+    LINGERING,
+    MEMORY,
+    OPTIMISE,
+    RESPOND,
+    ROUNDS,
+    ROW,
     SOC,
+    VIOLATION,
     Damping,
     Network,
     Point,
@@ -30,14 +41,10 @@ from pglearn_datasets.solvers.fast.kernels.lanes import (
     where,
     width_of,
 )
-from pglearn_datasets.solvers.fast.kernels.newton import assemble, direction, factorise
+from pglearn_datasets.solvers.fast.kernels.newton import assemble, direction, factorise, respond
 from pglearn_datasets.solvers.fast.pattern import Pattern
 
 Places = tuple[Sample, Point]  # for each item in the lanes, its place in a row of the queue
-# What a lane remembers: its row; the rounds that it may take, and has taken; whether it has converged; its violation;
-# for how many iterations its gap has been closed, and its steps tiny; and the damping that it needs beyond the least.
-_MEMORY = 8
-_ROW, _ALLOWED, _ROUNDS, _CONVERGED, _VIOLATION, _LINGERING, _JAMMED, _DAMPING = range(_MEMORY)
 _FIRST_DAMPING, _LAST_DAMPING, _MOST_DAMPING = 3e-5, 1e-7, 1e8
 _TINY_STEP = 0.04
 
@@ -57,15 +64,22 @@ class Progress(NamedTuple):
 def minimise(net: Network, pattern: Pattern, places: Places, work: Work, settings: Settings, queue: Queue) -> None:
     """Move each row of the queue from its start to a solution, or as far as it gets."""
     sample, at, _, _ = work
-    memory, running, waiting, rows = scratch(at.x, (_MEMORY,)), np.int64(0), 0, len(queue.rounds)
-    for i in range(_MEMORY):
+    memory, running, waiting, rows = scratch(at.x, (MEMORY,)), np.int64(0), 0, len(queue.rounds)
+    for i in range(MEMORY):
         memory[i] = 0.0
     while running or waiting < rows:
         for lane in range(width_of(memory)):
             if not running >> lane & 1 and waiting < rows:
                 _load(queue, waiting, places, sample, at, memory, lane)
                 running, waiting = running | 1 << lane, waiting + 1
-        going = _round(net, pattern, work, settings, memory, unpacked(memory, np.uint8(running)))
+        going = unpacked(memory, np.uint8(running))
+        if settings.task == OPTIMISE:
+            going = _round(net, pattern, work, settings, memory, going)
+        elif settings.task == RESPOND:
+            respond(net, pattern, work, settings)
+            going = going & ~going
+        else:
+            going = going & restoration.take_round(net, pattern, work, settings, memory)
         ended = running & ~np.int64(packed(going))
         running -= ended
         for lane in range(width_of(memory)):
@@ -81,9 +95,9 @@ def _load(queue: Queue, row: int, places: Places, sample: Sample, at: Point, mem
     for part in range(len(at)):
         _take(one_lane(at[part], lane), queue.starts[part][queue.start[row]], places[1][part])
     own = one_lane(memory, lane)
-    for i in range(_MEMORY):
+    for i in range(MEMORY):
         own[i] = 0.0
-    own[_ROW], own[_ALLOWED] = row, queue.rounds[row]
+    own[ROW], own[ALLOWED] = row, queue.rounds[row]
 
 
 @kernel
@@ -95,9 +109,9 @@ def _take(target: np.ndarray, source: np.ndarray, places: np.ndarray) -> None:
 @kernel
 def _store(at: Point, memory: Array, lane: int, places: Places, queue: Queue) -> None:
     own = one_lane(memory, lane)
-    row = np.int64(own[_ROW])
-    queue.rounds[row], queue.converged[row] = own[_ROUNDS], own[_CONVERGED] > 0
-    queue.violation[row] = own[_VIOLATION]
+    row = np.int64(own[ROW])
+    queue.rounds[row], queue.converged[row] = own[ROUNDS], own[CONVERGED] > 0
+    queue.violation[row] = own[VIOLATION]
     for part in range(len(at)):
         source, target, place = one_lane(at[part], lane), queue.ends[part][row], places[1][part]
         for i in range(len(source)):
@@ -110,8 +124,8 @@ def _round(net: Network, pattern: Pattern, work: Work, settings: Settings, memor
     sample, at, step, system = work
     least = everywhere(at.x, settings.damping)
     if net.kind == SOC:  # past the end, variables that cost nothing still drift, and their steps keep the residuals up
-        least *= 10.0 ** min(max(memory[_LINGERING] - 2, 0), 4)
-    damping = memory[_DAMPING]
+        least *= 10.0 ** min(max(memory[LINGERING] - 2, 0), 4)
+    damping = memory[DAMPING]
     cost = assemble(net, pattern, sample, at, system, settings.softness, Damping(least, damping))
     progress = _measure(at, system, cost, settings)
     running = running & _goes_on(net, progress, cost, settings, memory)
@@ -124,13 +138,13 @@ def _round(net: Network, pattern: Pattern, work: Work, settings: Settings, memor
     # The damping fades, since dropping it at once would stall again, or give a wild step where the Hessian is flat.
     fading = where(damping > _LAST_DAMPING, damping / 2.3, 0)
     first = max(1e-3 * min(progress.dual, progress.price), where(damping > 0, 0, _FIRST_DAMPING))
-    memory[_DAMPING] = where(stalls, max(6 * damping, first), fading)
+    memory[DAMPING] = where(stalls, max(6 * damping, first), fading)
     if any_of(moves):
         room, dual_room = _corrected_step(net, pattern, work, settings, progress.gap, progress.enough)
         boundary = max(1 - max(progress.gap / len(at.s) * 10, (1 - settings.boundary) / 20), settings.boundary)
         dual_room = min(dual_room, settings.lead * room)
         _advance(net, at, step, moves, min(boundary * room, 1), min(boundary * dual_room, 1))
-        memory[_JAMMED] = where(moves, where(room < _TINY_STEP, memory[_JAMMED] + 1, 0), memory[_JAMMED])
+        memory[JAMMED] = where(moves, where(room < _TINY_STEP, memory[JAMMED] + 1, 0), memory[JAMMED])
     return running
 
 
@@ -150,15 +164,15 @@ def _measure(at: Point, system: System, cost: Lanes, settings: Settings) -> Prog
 def _goes_on(net: Network, progress: Progress, cost: Lanes, settings: Settings, memory: Array) -> Mask:
     """Count the round, and return the lanes that are neither solved nor hopeless."""
     primal, dual, price, gap, enough, penalty = progress
-    lingering = memory[_LINGERING] = where(gap < enough, memory[_LINGERING] + 1, 0)
+    lingering = memory[LINGERING] = where(gap < enough, memory[LINGERING] + 1, 0)
     # In a flat valley the last digits come slowly, and the check does not need them.
     stationary = dual < where(lingering > 3, 4, 1) * settings.dual_tolerance * max(price / 100, 1)
     solved = (lingering > 0) & stationary & (primal < where(lingering > 3, 30, 1) * settings.primal_tolerance)
     hopeful = (price < settings.largest_price) & (gap < 1e15) & (lingering <= 20)
-    hopeful = hopeful & (memory[_JAMMED] < settings.patience) & (memory[_ROUNDS] < memory[_ALLOWED])
+    hopeful = hopeful & (memory[JAMMED] < settings.patience) & (memory[ROUNDS] < memory[ALLOWED])
     if net.kind == SOC:  # the Lagrangian is near its minimum and far above the cost, so the duals are a certificate
         hopeful = hopeful & ~((penalty > 4 * max(abs(cost), 1)) & (dual < 1e-3 * price))
-    memory[_ROUNDS], memory[_CONVERGED], memory[_VIOLATION] = memory[_ROUNDS] + 1, where(solved, 1, 0), primal
+    memory[ROUNDS], memory[CONVERGED], memory[VIOLATION] = memory[ROUNDS] + 1, where(solved, 1, 0), primal
     return hopeful & ~solved
 
 
@@ -168,6 +182,8 @@ def _corrected_step(
 ) -> tuple[Lanes, Lanes]:
     slacks = work[1].s
     zero = everywhere(slacks, 0)
+    if settings.barrier > 0:
+        return direction(net, pattern, work, settings.softness, np.bool_(False), zero + settings.barrier, zero)[:2]
     room, dual_room, predicted = direction(net, pattern, work, settings.softness, np.bool_(False), zero, zero)
     # A gap far below what is needed would only make the system harder to solve.
     share = min(max(max(predicted / gap, 0) ** settings.centring, 1e-3), 1)

@@ -1,5 +1,7 @@
 """The Newton system, condensed to one block per bus. The branches are each formulation's own affair."""
 
+import numpy as np
+
 from pglearn_datasets.solvers.fast.compiled import kernel
 from pglearn_datasets.solvers.fast.kernels import ac, dc, soc
 from pglearn_datasets.solvers.fast.kernels.arrays import (
@@ -12,6 +14,7 @@ from pglearn_datasets.solvers.fast.kernels.arrays import (
     Network,
     Point,
     Sample,
+    Settings,
     System,
     Work,
 )
@@ -42,6 +45,7 @@ def assemble(
         system.inverse[row], system.h[row] = 1 / at.s[row], sign * (x[i] - sample.bound[k])
         gradient[i] += sign * z[row]
         diagonal[i] += z[row] * system.inverse[row]
+    distance = _add_distances(net, sample, at, system)
     for i in net.fixed:
         diagonal[i] = _IMMOVABLE
     for i in range(len(system.matrix)):
@@ -70,7 +74,21 @@ def assemble(
         dc.assemble(net, pattern, sample, at, system)
     for i in net.fixed:
         gradient[i] = 0.0
-    return cost
+    return cost + distance
+
+
+@kernel
+def _add_distances(net: Network, sample: Sample, at: Point, system: System) -> Lanes:
+    total, squared = everywhere(at.x, 0), len(at.price) // net.balances if net.kind == SOC else 0
+    for i in range(len(sample.weight)):
+        x, weight = at.x[i], sample.weight[i]
+        value, slope = (x * x, 2 * x) if i < squared else (x, everywhere(at.x, 1))
+        system.diagonal[i] += weight * slope * slope
+        if len(sample.target):
+            apart = value - sample.target[i]
+            system.gradient[i] += weight * apart * slope
+            total += weight * apart * apart / 2
+    return total
 
 
 @kernel
@@ -167,6 +185,26 @@ def direction(
         i = first_injection + k
         dx[i] = (dx[i] + sample.coefficient[k] * dprice[net.injection_row[k]]) * system.diagonal[i]
     return _finish_rows(net, at, system, softness, step)
+
+
+@kernel
+def respond(net: Network, pattern: Pattern, work: Work, settings: Settings) -> None:
+    """Replace x and the prices by the solution of their Newton system for the right side (`target`, `demand`)."""
+    sample, at, step, system = work
+    zero = everywhere(at.x, 0)
+    assemble(net, pattern, sample, at, system, settings.softness, Damping(zero + settings.damping, zero))
+    factorise(net, pattern, system)
+    for i in range(len(at.x)):
+        system.gradient[i] = -sample.target[i]
+    for row in range(len(at.price)):
+        system.g[row] = -sample.demand[row]
+    for k in range(len(at.s)):
+        system.h[k] = 0.0
+    direction(net, pattern, work, settings.softness, np.bool_(False), zero, zero)
+    for i in range(len(at.x)):
+        at.x[i] = step.x[i]
+    for row in range(len(at.price)):
+        at.price[row] = step.price[row]
 
 
 @kernel

@@ -21,11 +21,11 @@ from pglearn_datasets.solvers.fast.kernels.arrays import (
     Sample,
     System,
 )
-from pglearn_datasets.solvers.fast.kernels.branches import add_flows, add_square, add_to_matrix, cos_sin
+from pglearn_datasets.solvers.fast.kernels.branches import Polar, add_flows, add_square, add_to_matrix, cos_sin
 from pglearn_datasets.solvers.fast.kernels.lanes import Array, Lanes, Mask, scratch, where, window
 from pglearn_datasets.solvers.fast.pattern import Pattern
 
-VARIABLES, BALANCES, ROWS, KEPT = 1, 2, 3, 28
+VARIABLES, BALANCES, ROWS, KEPT, NEAR = 1, 2, 3, 28, 6
 _V, _PRICES = range(2)  # a bus's slots
 _SIZE, _COORDINATES = 3, 4
 _WR_ROW = 2
@@ -66,6 +66,8 @@ def assemble(net: Network, pattern: Pattern, sample: Sample, at: Point, system: 
         of_wr[V_FROM], of_wr[V_TO] = -v_to * rho * cos, -v_from * rho * cos
         of_wr[THETA], of_wr[RHO] = product * rho * sin, -product * cos
         add_square(hessian, at.z[row] * system.inverse[row], of_wr, _COORDINATES)
+        if len(sample.near):
+            _pull_products(e, (v_from, v_to, rho, cos, sin), sample, gradient, hessian)
         # The curvature of the cone itself. It equals the exact Hessian at a solution, and is never indefinite.
         jabr, over = at.z[net.cone_row[e]], 1 / product
         hessian[V_FROM, V_FROM] += jabr * (v_to * over) * (v_to * over)
@@ -79,6 +81,21 @@ def assemble(net: Network, pattern: Pattern, sample: Sample, at: Point, system: 
             _own(system.gradient, at.price, e)[i] += gradient[THETA + i] + at.z[row] * of_wr[THETA + i]
         _eliminate(slopes, hessian, follow, both)
         add_to_matrix(net, pattern, e, both, system.matrix, _SIZE)
+
+
+@inlined
+def _pull_products(e: int, polar: Polar, sample: Sample, gradient: Array, hessian: Array) -> None:
+    """Add the distances of wr and wi from their targets."""
+    v_from, v_to, rho, cos, sin = polar
+    near, slopes, on = window(sample.near, e, (NEAR,)), scratch(gradient, (_COORDINATES,)), sample.status[e]
+    for part in range(2):
+        factor, turned = (cos, -sin) if part == 0 else (sin, cos)
+        slopes[V_FROM], slopes[V_TO] = v_to * rho * factor, v_from * rho * factor
+        slopes[THETA], slopes[RHO] = v_from * v_to * rho * turned, v_from * v_to * factor
+        apart = on * (v_from * v_to * rho * factor - near[4 + part])
+        for i in range(_COORDINATES):
+            gradient[i] += apart * slopes[i]
+        add_square(hessian, on, slopes, _COORDINATES)
 
 
 @inlined
