@@ -14,6 +14,7 @@ from torch import Tensor, nn
 from pglearn_datasets.formulations.ptdf import solve_angles
 from pglearn_datasets.formulations.star_mesh import LEAST_PIVOT, plan_of
 from pglearn_datasets.grid import Case
+from pglearn_datasets.grid.parts import placed
 
 
 class DCFlows(nn.Module):
@@ -28,7 +29,8 @@ class DCFlows(nn.Module):
     def __init__(self, case: Case) -> None:
         super().__init__()
         order, start, neighbour, targets, branch_link, rounds = (part.astype(np.int64) for part in plan_of(case))
-        rank, degrees = np.argsort(order), np.diff(start)
+        # All reference buses have one angle, so the last bus of the order stands for the others.
+        rank, degrees = placed(np.full(case.N, len(order) - 1), order, np.arange(len(order))), np.diff(start)
         _hold(self, order=order, rank=rank, bus_fr=case.bus_fr, bus_to=case.bus_to, branch_link=branch_link)
         self.case, self._links, self.rounds = case, len(neighbour) + 1, nn.ModuleList()
         first_pair = np.cumsum([0, *(degrees * (degrees - 1) // 2)])
@@ -38,15 +40,18 @@ class DCFlows(nn.Module):
             self.rounds.append(_Round(degrees[first:end], neighbours, reached))
 
     def forward(self, susceptance: Tensor, injection: Tensor) -> Tensor:
+        va = self.angles(susceptance, injection)
+        return (susceptance.to(va.dtype) * self.across(va)).to(injection.dtype)
+
+    def angles(self, susceptance: Tensor, injection: Tensor) -> Tensor:
+        """B⁻¹·injection, in the widest type that the device has."""
         # In float32, a stiff branch would multiply the angles' rounding. Apple's GPUs have nothing wider.
         dtype = torch.float32 if injection.device.type == "mps" else torch.float64
         batch = torch.broadcast_shapes(susceptance.shape[:-1], injection.shape[:-1])
         b, x = susceptance.to(dtype), injection.to(dtype).expand(*batch, -1)
         if x.device.type == "cpu" and not (torch.compiler.is_compiling() or torch.jit.is_tracing()):
-            va = _CompiledAngles.apply(b.expand(*batch, -1), x, self)
-        else:
-            va = self._by_rounds(b[(None,) * (x.ndim - b.ndim)], x)
-        return (b * self.across(va)).to(injection.dtype)
+            return _CompiledAngles.apply(b.expand(*batch, -1), x, self)
+        return self._by_rounds(b[(None,) * (x.ndim - b.ndim)], x)
 
     def across(self, va: Tensor) -> Tensor:
         return va.index_select(-1, self.bus_fr) - va.index_select(-1, self.bus_to)

@@ -34,7 +34,7 @@ class ObjectiveLoss(nn.Module):
     def __init__(self, physics: Physics, scale: float | None = None) -> None:
         super().__init__()
         self.physics = physics
-        price = np.abs(physics.case.c1)
+        price = np.abs(np.append(physics.case.c1, physics.case.kink_slope))
         self.scale = scale or float(price.sum() / max(1, np.count_nonzero(price)) * abs(physics.case.pd.sum())) or 1.0
 
     def forward(self, batch: Tensors, x: Tensors) -> Tensor:

@@ -23,6 +23,7 @@ from pglearn_datasets.storage.conventions.versions import recorded_fields
 Tensors = Mapping[str, Tensor]
 STATUSES = {"gen": "gen_status", "branch": "branch_status"}
 _ENDS = {"gen": "gen_bus", "load": "load_bus", "from": "bus_fr", "to": "bus_to"}
+_MORE = ("is_terminal", "shift")
 _PER_UNIT = "Physics, the losses and Proxy need per unit: give them the batch as loaded, or Normalizer.inverse of it."
 
 
@@ -34,7 +35,7 @@ class TensorCase(nn.Module):
     def __init__(self, case: Case, with_ptdf: bool) -> None:
         super().__init__()
         self.ref_bus, self.network, self.dc_model = case.ref_bus, case.network, case.dc_model
-        self._exact = {name: getattr(case, name) for names in (*ARRAYS.values(), DERIVED) for name in names}
+        self._exact = {name: getattr(case, name) for names in (*ARRAYS.values(), DERIVED, _MORE) for name in names}
         if with_ptdf:
             self.dc_flows = DCFlows(case)
         self._dtype = torch.get_default_dtype()
@@ -73,6 +74,7 @@ class Physics(nn.Module):
         self.case: Case = store.case if store else source  # type: ignore[assignment]
         if isinstance(formulation, str):
             formulation = store.formulation(formulation) if store else get_formulation(formulation)
+        formulation.check_case(self.case)
         self.formulation: Any = formulation
         self.is_dispatch = isinstance(formulation, EconomicDispatch)
         self.grid: Any = TensorCase(self.case, with_ptdf=self.is_dispatch)

@@ -9,8 +9,8 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pglearn_datasets import PGLearnError, load_dataset
-from pglearn_datasets.learn import Normalizer, TensorLoader
+from pglearn_datasets import PGLearnError, PGLearnWarning, load_dataset
+from pglearn_datasets.learn import GraphDataset, Normalizer, TensorLoader
 from pglearn_datasets.storage import open_store
 
 
@@ -151,9 +151,35 @@ try:
 except ImportError as error:
     print(error)
 del sys.modules["torch"]
-from pglearn_datasets.learn import GraphLoader, TensorLoader
+from pglearn_datasets.learn import GraphDataset, GraphLoader, TensorLoader
 print("lightning" in sys.modules)
 """
     lines = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
     assert 'pip install ".[torch]"' in lines
     assert lines.endswith("False\n")
+
+
+def test_val_is_what_training_holds_out_and_subsets_are_taken_after_it(small):
+    def seeds(loader):
+        return torch.cat([batch["input/seed"] for batch in loader]).tolist()
+
+    kept, held = map(seeds, TensorLoader(small).hold_out(0.2))
+    for split, expected in {
+        "train": kept,
+        "val": held,
+        "val[-3:]": held[-3:],
+        "train[:5]+val": kept[:5] + held,
+    }.items():
+        assert seeds(TensorLoader(small, split=split, validation=0.2)) == expected
+    assert [int(graph.seed) for graph in GraphDataset(small, split="val[:4]", validation=0.2)] == held[:4]
+    assert (
+        seeds(TensorLoader(small, split="test[2:5]", validation=0.2)) == seeds(TensorLoader(small, split="test"))[2:5]
+    )
+    with pytest.warns(PGLearnWarning, match="train has these samples too"):
+        assert seeds(TensorLoader(small, split="val")) == seeds(TensorLoader(small).hold_out()[1])
+    for split in ("val", "test[:5]"):
+        with pytest.raises(PGLearnError, match="training data only"):
+            Normalizer.fit(TensorLoader(small, split=split, validation=0.2))
+    for split, message in (("val[x]", "Bad split"), ("val+test", "on their own"), (["train"], "Give one split")):
+        with pytest.raises(PGLearnError, match=message):
+            TensorLoader(small, split=split, validation=0.2)

@@ -9,7 +9,6 @@ import torch
 from torch import Tensor
 from torch_geometric.data import Batch, Data, Dataset, HeteroData
 
-from pglearn_datasets.builders import load_dataset
 from pglearn_datasets.errors import PGLearnError, unknown
 from pglearn_datasets.formulations.columns import prefixed, under
 from pglearn_datasets.formulations.instance import varied
@@ -21,6 +20,7 @@ from pglearn_datasets.learn.graphs.source_fields import sample_fields
 from pglearn_datasets.learn.graphs.views import VIEWS, Content
 from pglearn_datasets.learn.internals import behaves
 from pglearn_datasets.learn.loading.columns import Columns
+from pglearn_datasets.learn.loading.splits import load_split
 from pglearn_datasets.learn.loading.tensors import read_tensors
 from pglearn_datasets.storage import Source, open_store
 
@@ -29,6 +29,7 @@ class GraphDataset(Dataset):
     """One graph per sample, in the view `hetero`, `homogeneous` or `opfdata`. What is out of service is left out.
 
     `column_names` is indexed like a graph: `graphs.column_names["bus"]["x"]` names the columns of `graph["bus"].x`.
+    `split` may be a subset, such as `train[:200]`. With `validation`, `val` is that share of `train`, which lacks it.
     """
 
     def __init__(
@@ -39,6 +40,7 @@ class GraphDataset(Dataset):
         view: str = "hetero",
         *,
         dual: bool = False,
+        validation: float | None = None,
         dtype: torch.dtype = torch.float32,
         transform: Callable[[Any], Any] | None = None,
     ) -> None:
@@ -51,7 +53,7 @@ class GraphDataset(Dataset):
         self.case, self.formulation, self.split, self.view, self._dtype = store.case, formulation, split, view, dtype
         schema, has_meta = store.formulation(formulation), f"{formulation}/meta" in store.stored_groups
         parts = ["primal", *["dual"] * bool(dual), *["meta"] * has_meta]
-        self._columns = columns = Columns(load_dataset(source, formulation=formulation, parts=parts, split=split))
+        self._columns = columns = Columns(load_split(source, formulation, parts, split, validation))
 
         statuses = {axis: f"input/{axis}_status" for axis in ("gen", "branch")}
         self._statuses = {axis: n for axis, n in statuses.items() if n in columns.names and not columns.all_true(n)}

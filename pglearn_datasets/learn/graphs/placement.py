@@ -129,7 +129,9 @@ class Placement:
     def _check_neighbours(self) -> None:
         """Buses have no ids. Without their labels, the sign of a new order is an edge where the grid has no branch."""
         case = self._case
-        pairs = np.concatenate([case.bus_fr * case.N + case.bus_to, case.bus_to * case.N + case.bus_fr])
+        fr = np.append(case.bus_fr, case.gen_bus[case.dcline_from])
+        to = np.append(case.bus_to, case.gen_bus[case.dcline_to])
+        pairs = np.concatenate([fr * case.N + to, to * case.N + fr])
         for key, store in _stores(self._batch).items():
             if key is not None and key[::2] != ("bus", "bus"):
                 continue

@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from pglearn_datasets.formulations.arrays import Arrays, Grid
+from pglearn_datasets.formulations.arrays import Arrays, Grid, end_to_end
 from pglearn_datasets.formulations.instance import resolve
 from pglearn_datasets.grid import Case
+from pglearn_datasets.grid.angles import TURN
+from pglearn_datasets.grid.parts import placed
 
 
 def source_fields(case: Case) -> dict[str, np.ndarray]:
-    return _branch_fields(case) | _bus_and_gen_fields(case) | _stand_ins(case) | dict(case.extras)
+    fields = _branch_fields(case) | _bus_and_gen_fields(case) | _stand_ins(case) | dict(case.extras)
+    return fields | {"bus_type": placed(fields["bus_type"], case.other_refs, 3)}
 
 
 def sample_fields(case: Case, inputs: Arrays) -> dict[str, np.ndarray]:
@@ -17,7 +20,7 @@ def sample_fields(case: Case, inputs: Arrays) -> dict[str, np.ndarray]:
     if grid is case:
         return {}
     stand_ins = {name: values for name, values in _stand_ins(grid).items() if name not in case.extras}
-    fields = grid.changed | finite_limits(grid) | stand_ins
+    fields = grid.changed | finite_limits(grid) | kink_fields(grid) | stand_ins
     return {name: values for name, values in fields.items() if values.ndim > 1}
 
 
@@ -26,6 +29,34 @@ def finite_limits(case: Grid) -> dict[str, np.ndarray]:
     large = 10 * np.hypot(case.pd, case.qd).sum()
     names = ("pgmin", "pgmax", "qgmin", "qgmax")
     return {name: np.nan_to_num(getattr(case, name), posinf=large, neginf=-large) for name in names}
+
+
+def finite_angle_limits(case: Case) -> dict[str, np.ndarray]:
+    """An absent limit is a whole turn from the branch's phase shift."""
+    return {
+        "dvamin": np.where(np.isinf(case.dvamin), case.shift - TURN, case.dvamin),
+        "dvamax": np.where(np.isinf(case.dvamax), case.shift + TURN, case.dvamax),
+    }
+
+
+def kink_fields(case: Grid) -> dict[str, np.ndarray]:
+    """Each generator's k-th kink. One that has fewer gets kinks at `pgmax` that leave its slope as it is."""
+    if not len(case.kink_gen):
+        return {}
+    own = np.arange(case.G)
+    counts, first = np.bincount(case.kink_gen, minlength=case.G), case.G + np.searchsorted(case.kink_gen, own)
+    outputs, slopes = end_to_end(finite_limits(case)["pgmax"], case.kink_pg), end_to_end(case.c1, case.kink_slope)
+    fields = {}
+    for k in range(counts.max()):
+        fields[f"kink_pg[{k}]"] = outputs[..., np.where(k < counts, first + k, own)]
+        fields[f"kink_slope[{k}]"] = slopes[..., np.where(counts > 0, first + np.minimum(k, counts - 1), own)]
+    return fields
+
+
+def has_iron_losses(case: Case) -> bool:
+    """Whether a branch has a shunt conductance."""
+    shunts = np.abs(case.gff - case.g * case.inverse_tap**2) + np.abs(case.gtt - case.g)
+    return bool((shunts > 1e-9 * np.hypot(case.g, case.b)).any())
 
 
 def _branch_fields(case: Case) -> dict[str, np.ndarray]:

@@ -5,12 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.errors import PGLearnError, warn
 from pglearn_datasets.formulations import Formulation, Key
 from pglearn_datasets.formulations.arrays import Arrays, at_buses
 from pglearn_datasets.grid import Case
+from pglearn_datasets.grid.parts import placed
 from pglearn_datasets.learn.graphs.layout import Block, Feature, Features, Link, Stored, StoreKey, Summed
-from pglearn_datasets.learn.graphs.source_fields import finite_limits, source_fields
+from pglearn_datasets.learn.graphs.source_fields import (
+    finite_angle_limits,
+    finite_limits,
+    has_iron_losses,
+    kink_fields,
+    source_fields,
+)
 
 _BRANCH = ("smax", "dvamin", "dvamax", "g", "b", "gff", "gft", "gtf", "gtt", "bff", "bft", "btf", "btt")
 _LIMITS = ("pgmin", "pgmax", "qgmin", "qgmax")
@@ -45,7 +52,8 @@ class Content:
         self, names: Sequence[str], parts: np.ndarray | slice = slice(None), source: Arrays | None = None
     ) -> dict[str, np.ndarray | Stored]:
         """Features from the fields of the case, or else from those in `source`."""
-        known = {**(source or {}), **vars(self.case), **finite_limits(self.case)}
+        known = {**(source or {}), **vars(self.case), **finite_limits(self.case), **kink_fields(self.case)}
+        known |= finite_angle_limits(self.case)
         known["quadratic_cost"] = self.case.quadratic_cost
 
         def feature(field: str) -> np.ndarray | Stored:
@@ -105,6 +113,8 @@ def hetero(content: Content) -> list[Block]:
         content.block("load", "load", content.inputs("load"), _attached("load", case.load_bus)),
         content.block(forward, "branch", branches, (Link(forward, "edge_index", (case.bus_fr, case.bus_to)),)),
         Block(back, "branch", np.arange(case.E), {"edge_attr": branches}, (reverse,), id="e_id"),
+        *_dc_lines(content, ("bus", "dc_line", "bus")),
+        *_dc_lines(content, ("bus", "rev_dc_line", "bus"), step=-1),
     ]
 
 
@@ -130,6 +140,7 @@ def homogeneous(content: Content) -> list[Block]:
         content.block(None, "bus", buses),
         content.block(None, "gen", generators, (Link(None, "gen_index", (case.gen_bus,)),), prefix="gen_"),
         content.block(None, "branch", branches, (Link(None, "edge_index", ends),), parts=twice),
+        *_dc_lines(content, None),
     ]
 
 
@@ -137,6 +148,7 @@ def opfdata(content: Content) -> list[Block]:
     """The stores and columns of `torch_geometric.datasets.OPFDataset`."""
     if content.inputs("gen"):
         raise PGLearnError(f"The opfdata view has no columns for the reserves of {content.name}. Use view='hetero'.")
+    _warn_of_what_opfdata_lacks(content.case)
     case, order, source = content.case, _OPFDATA_LABELS, source_fields(content.case)
     buses = content.fields(("base_kv", "bus_type", "vmin", "vmax"), source=source)
     generators = content.fields(_OPFDATA_GENERATORS, source=source)
@@ -169,12 +181,39 @@ def _stored(prefix: str, keys: Mapping[str, Key], axis: str | None) -> dict[str,
 
 
 def _bus_features(content: Content) -> dict[str, Feature]:
-    is_ref = np.arange(content.case.N) == content.case.ref_bus
+    is_ref = np.arange(content.case.N) == content.case.island_ref
     return {**content.fields(("vnom", "vmin", "vmax", "gs", "bs")), "is_ref": is_ref}
 
 
 def _gen_features(content: Content) -> dict[str, Feature]:
-    return {**content.fields((*_LIMITS, "c2", "c1", "c0")), **content.inputs("gen")}
+    case = content.case
+    features = {**content.fields((*_LIMITS, "c2", "c1", "c0")), **content.inputs("gen")}
+    if len(case.dcline_from):
+        features["terminal"] = placed(-1.0 * case.is_terminal, case.dcline_from, 1.0)
+    return features | content.fields(list(kink_fields(case)))
+
+
+def _dc_lines(content: Content, store: StoreKey, step: int = 1) -> list[Block]:
+    """An edge stands for its sending terminal, so it has that generator's limits, id and outages."""
+    case = content.case
+    if not len(case.dcline_from):
+        return []
+    attribute, index, ids = (
+        ("edge_attr", "edge_index", "e_id") if store else ("dcline_attr", "dcline_index", "dcline_id")
+    )
+    features = {**content.fields(("pgmin", "pgmax"), case.dcline_from), "loss": case.dcline_loss}
+    link = Link(store, index, (case.gen_bus[case.dcline_from], case.gen_bus[case.dcline_to])[::step])
+    return [Block(store, "gen", case.dcline_from, {attribute: features}, (link,), id=ids)]
+
+
+def _warn_of_what_opfdata_lacks(case: Case) -> None:
+    parts = {
+        "the kinks of piecewise costs (c1 is the first slope)": len(case.kink_gen),
+        "DC lines (each shows as two unconnected generators)": len(case.dcline_from),
+        "iron losses": has_iron_losses(case),
+    }
+    if lacking := [name for name, present in parts.items() if present]:
+        warn(f"The opfdata view has no place for {' or '.join(lacking)}, which the labels obey. Use view='hetero'.")
 
 
 def _attached(kind: str, buses: np.ndarray) -> tuple[Link, ...]:

@@ -63,9 +63,9 @@ def reserves(pg: Tensor, upper: Tensor, rmax: Tensor, requirement: Tensor) -> Te
     return pg + below * _share(moved, total_below) - above * _share(moved, total_above)
 
 
-def slack_angle(va: Tensor, ref_bus: int) -> Tensor:
-    """va − va[ref_bus], which changes no flow."""
-    return va - va[..., ref_bus, None]
+def slack_angle(va: Tensor, ref_bus: int | Tensor) -> Tensor:
+    """va − va[ref_bus], which changes no flow. With islands, give each bus's own: `physics.grid.island_ref`."""
+    return va - (va[..., ref_bus] if getattr(ref_bus, "ndim", 0) else va[..., ref_bus, None])
 
 
 def angle_differences(

@@ -8,8 +8,10 @@ from typing import Any, Self
 import numpy as np
 from torch import distributed
 
+from pglearn_datasets.builders.splits import split_names
 from pglearn_datasets.errors import PGLearnError
-from pglearn_datasets.learn.checks import require_count, require_fraction, shown
+from pglearn_datasets.learn.checks import require_count, shown
+from pglearn_datasets.learn.loading.splits import VALIDATION, held_out
 
 
 class Loader(ABC):
@@ -64,19 +66,14 @@ class Loader(ABC):
     def hold_out(self, fraction: float = 0.1, seed: int = 0) -> tuple[Self, Self]:
         """A loader of the rows to train on, and one of a random `fraction` to validate on, which does not shuffle."""
         self._require_train("A validation split is carved from")
-        require_count("seed", seed, 0)
-        require_fraction("The validation fraction", fraction)
-        if len(self.rows) < 2:
-            raise PGLearnError(f"A validation split needs at least 2 training samples; there are {len(self.rows)}.")
-        count = min(max(1, round(fraction * len(self.rows))), len(self.rows) - 1)
-        held = np.random.default_rng(seed).permutation(len(self.rows)) < count
+        held = held_out(len(self.rows), fraction, seed)
         train, validation = copy.copy(self), copy.copy(self)
         train.rows, validation.rows = self.rows[~held], self.rows[held]
         validation.split, validation._shuffle, validation._drop_last = "validation", False, False
         return train, validation
 
     def _require_train(self, action: str) -> None:
-        if self.split in ("validation", "test", "infeasible"):
+        if not {*VALIDATION, "test", "infeasible"}.isdisjoint(split_names(str(self.split))):
             raise PGLearnError(f"{action} training data only, but this loader holds the {self.split} split.")
 
     def _place(self) -> tuple[int, int]:

@@ -12,7 +12,7 @@ from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.learn.loading.loader import Loader
 from pglearn_datasets.learn.loading.units import marked
 
-_GRAPH_FEATURES = ("x", "edge_attr", "gen_x")
+_GRAPH_FEATURES = ("x", "edge_attr", "gen_x", "dcline_attr")
 _GRAPH_LABELS = ("y", "edge_label", "gen_y", "dual", "edge_dual", "gen_dual")
 
 

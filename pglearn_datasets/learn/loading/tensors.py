@@ -8,10 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pglearn_datasets.builders import load_dataset
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.learn.loading.columns import Columns
 from pglearn_datasets.learn.loading.loader import Loader
+from pglearn_datasets.learn.loading.splits import load_split
 from pglearn_datasets.storage import Source
 
 
@@ -20,6 +20,7 @@ class TensorLoader(Loader):
 
     `source` is a dataset's folder or Hub id, of which `formulation`, `split` and `parts` choose what to load; or a
     `datasets.Dataset`, which is taken as it is. Text columns are left out. `dtype=None` keeps the stored precision.
+    `split` may be a subset, such as `train[:200]`. With `validation`, `val` is that share of `train`, which lacks it.
     """
 
     def __init__(
@@ -31,6 +32,7 @@ class TensorLoader(Loader):
         formulation: str = "ACOPF",
         split: str = "train",
         parts: Sequence[str] = ("primal",),
+        validation: float | None = None,
         columns: Sequence[str] | None = None,
         dtype: torch.dtype | None = torch.float32,
         drop_last: bool = False,
@@ -42,9 +44,11 @@ class TensorLoader(Loader):
         if isinstance(source, datasets.IterableDataset | datasets.DatasetDict | datasets.IterableDatasetDict):
             raise PGLearnError("TensorLoader needs one split, not streamed. Load it with split= and no streaming.")
         if isinstance(source, datasets.Dataset):
+            if validation:
+                raise PGLearnError("A datasets.Dataset is taken as it is. Use hold_out for a validation split of it.")
             self.dataset, split = source, str(source.split).partition("[")[0]
         else:
-            self.dataset = load_dataset(source, formulation=formulation, parts=parts, split=split)
+            self.dataset = load_split(source, formulation, parts, split, validation)
         self._columns, self._dtype = Columns(self.dataset, columns), dtype
         rows = np.arange(len(self.dataset))
         super().__init__(rows, split, batch_size, shuffle, drop_last, seed, rank, world_size, transform)

@@ -62,6 +62,8 @@ class GNN(nn.Module):
             return [grid.bus_fr.new_full((1,), grid.ref_bus)]
         if axis == "bus":
             return [torch.arange(len(grid.vmin), device=grid.vmin.device)]
+        if axis == "kink":
+            return [grid.gen_bus[grid.kink_gen]]
         return {"gen": [grid.gen_bus], "load": [grid.load_bus], "branch": [grid.bus_fr, grid.bus_to]}[axis]
 
     def _at_buses(self, values: Tensor, axis: str | None) -> Tensor:

@@ -10,6 +10,7 @@ from pglearn_datasets.errors import PGLearnError, unknown, warn
 from pglearn_datasets.formulations import Key
 from pglearn_datasets.formulations.arrays import Grid
 from pglearn_datasets.formulations.instance import FIELDS, impedance, resolve, varied
+from pglearn_datasets.formulations.schema import Bounds
 from pglearn_datasets.learn import layers
 from pglearn_datasets.learn.checks import require_count
 from pglearn_datasets.learn.loading.loader import Loader
@@ -90,11 +91,9 @@ class Proxy(Model):
             output = output if self._outputs[name].axis else output[:, 0]
             x[name] = BOUNDS[self.settings["bounds"]](output, *bounds[name]) if name in bounds else output
         if "va" in x:
-            x["va"] = layers.slack_angle(x["va"], self.physics.grid.ref_bus)
+            x["va"] = layers.slack_angle(x["va"], grid.island_ref)
         if self.settings["balance"]:
-            (lower, upper), (rmin, rmax) = bounds["pg"], bounds["r"]
-            balanced = layers.power_balance(x["pg"], lower, upper, inputs["pd"].sum(-1))
-            x["pg"] = layers.reserves(balanced, upper + rmin, rmax, inputs["reserve_requirement"])
+            x["pg"] = _balanced(grid, inputs, x["pg"], bounds)
         return self.physics.complete(batch, x)
 
     @torch.no_grad()
@@ -149,6 +148,18 @@ class Proxy(Model):
             else:  # a status that is left out
                 features[name] = pd.new_zeros(len(pd), *key.shape(self.physics.case))
         return features
+
+
+def _balanced(grid: Grid, inputs: Tensors, pg: Tensor, bounds: Bounds) -> Tensor:
+    """E2ELR's repairs. DC lines keep their flows, and the real generators cover their losses."""
+    (lower, upper), (rmin, rmax) = bounds["pg"], bounds["r"]
+    demand, requirement = inputs["pd"].sum(-1), inputs["reserve_requirement"]
+    if len(grid.dcline_from):
+        held = grid.is_terminal
+        demand = demand - (pg * grid.far_share).sum(-1)
+        requirement = requirement - (held * rmax.minimum(upper + rmin - pg)).sum(-1)
+        lower, upper, rmin, rmax = pg.where(held, lower), pg.where(held, upper), rmin * ~held, rmax * ~held
+    return layers.reserves(layers.power_balance(pg, lower, upper, demand), upper + rmin, rmax, requirement)
 
 
 class _Scaler(nn.Module):
