@@ -77,6 +77,8 @@ def evaluate(
                     order.add(pairs)
                     advance(len(pairs))
             order.warn_if_shuffled()
+            if caveat := _caveat(store):
+                warn(f"{store.tree.label}: {caveat}")
             report = _report(store, split, pairing, totals, float(tolerance))
             if project:
                 from pglearn_datasets.metrics.scoring.projections import projection_sections
@@ -163,6 +165,11 @@ def _scored(pairing: PairedRows, scorer: Scorer, workers: int | None) -> Iterato
             yield pairs, future.result()
 
 
+def _caveat(store: Store) -> str | None:
+    doubt = store.header.caveat
+    return doubt and f"{doubt}. Each gap and distance is measured to the label, and is no measure of optimality."
+
+
 def _report(store: Store, split: str, pairing: PairedRows, totals: Aggregator, tolerance: float) -> dict[str, Any]:
     given, formulation, stat = pairing.predictions, pairing.formulation, totals.scores.stat
     samples, predicted = totals.scores.count, list(given.primal)
@@ -180,6 +187,7 @@ def _report(store: Store, split: str, pairing: PairedRows, totals: Aggregator, t
         "case": store.case.case,
         "formulation": pairing.name,
         "split": split,
+        "caveat": _caveat(store),
         "fingerprint": str(pairing.fingerprint),
         "samples": samples,
         "coverage": samples / pairing.table.rows,

@@ -1,6 +1,7 @@
 """What a dataset holds, from its meta columns alone."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ def summarize(source: Source | Store, tallies: Mapping[str, Tally] | None = None
         "generators": case.G,
         "branches": case.E,
         "sampler": _sampler(config),
+        "provenance": asdict(store.header.provenance) if store.header.provenance else None,
+        "caveat": store.header.caveat,
         "samples": sum(splits.values()),
         "splits": splits,
         "infeasible_split": _infeasible_split(store),
@@ -74,7 +77,7 @@ def _formulation(store: Store, name: str, tally: Tally | None) -> dict[str, Any]
         "solver": dict(tally.solvers.most_common()),
         "fallback_share": fallbacks / rows if rows and tried_fast else None,
         "mean_objective": tally.cost / tally.solved if tally.solved else None,
-        "mean_solve_time": tally.seconds / rows if rows else None,
+        "mean_solve_time": tally.seconds / rows if tally.seconds else None,
     }
 
 

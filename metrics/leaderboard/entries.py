@@ -9,7 +9,7 @@ from decimal import ROUND_UP, Context
 from pathlib import Path
 from typing import Any
 
-from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.errors import PGLearnError, warn
 from pglearn_datasets.metrics.evaluation import evaluate
 from pglearn_datasets.metrics.scoring import REPORT_VERSION
 from pglearn_datasets.paths import local_path
@@ -62,6 +62,8 @@ def _entry(path: Path, report: Any) -> Entry:
         raise PGLearnError(f"{path}: is not a report, since it has no format_version. {_REMEDY}")
     if (_figure(path, report, "format_version") or 0) > REPORT_VERSION:
         raise PGLearnError(f"{path}: was written by a newer pglearn-datasets. Upgrade to read it.")
+    if caveat := _text(path, report, "caveat"):
+        warn(f"{path}: {caveat}")
     stem = Path(re.sub(r"\.(gz|bz2)$", "", path.name)).stem
     entry: Entry = {"model": _text(path, report, "model") or stem, "report": str(path)}
     entry |= {"device": _text(path, report, "timing.device")} | {key: _text(path, report, key) for key in _TEXTS}

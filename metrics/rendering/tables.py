@@ -46,6 +46,8 @@ def describe(report: Report) -> list[str]:
         f"{report['formulation']} on {report['case']}: {report['samples']:,} instances of the {report['split']} split "
         f"of {report['dataset']} (fingerprint {report['fingerprint'][:12]})."
     ]
+    if report.get("caveat"):
+        lines.append(report["caveat"])
     if report["coverage"] < 1:
         lines.append(f"Partial: only {percent(report['coverage'])} of the split is covered, so this is not ranked.")
     if derived := completion["derived"]:
@@ -85,11 +87,12 @@ def _row(name: str, stat: Report | None, text: Callable[[float | None], str] = n
 
 
 def _accuracy(report: Report) -> TextTable:
+    doubtful = report.get("caveat")
     rows = [
-        _row("optimality gap", report["optimality_gap"], percent),
+        _row("gap to the label's cost" if doubtful else "optimality gap", report["optimality_gap"], percent),
         _row("signed gap", report["signed_gap"], percent),
         _row("worst violation", report["max_violation"]),
-        _row("distance to optimum", report["distance_to_optimal"]),
+        _row("distance to the label" if doubtful else "distance to optimum", report["distance_to_optimal"]),
         *(_row(f"  {name}", stat) for name, stat in report["distance_by_variable"].items()),
         _row("distance to feasible set", report["distance_to_feasible"]),
     ]

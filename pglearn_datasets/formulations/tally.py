@@ -21,6 +21,12 @@ class Tally:
     seconds: float = 0.0
 
     def add(self, meta: Mapping[str, np.ndarray]) -> None:
+        if "termination_status" not in meta:  # other formats hold only solutions, and no word of their solver
+            self.statuses["not stated"] += len(costs := meta["primal_objective_value"])
+            self.solved += len(costs)
+            self.cost += float(costs.sum(dtype=float))
+            self.seconds += float(np.sum(meta.get("solve_time", 0), dtype=float))
+            return
         self.statuses.update(meta["termination_status"].tolist())
         self.solvers.update(meta["solver"].tolist() if "solver" in meta else ())
         good = solved(meta)

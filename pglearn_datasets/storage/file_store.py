@@ -12,7 +12,7 @@ from pglearn_datasets.storage.conventions.keys import Spelling, keyed_formulatio
 from pglearn_datasets.storage.conventions.names import case_file
 from pglearn_datasets.storage.header import Header
 from pglearn_datasets.storage.stand_in import assumed_formulation, catalogue_header
-from pglearn_datasets.storage.store import SPLITS, Store
+from pglearn_datasets.storage.store import ALL_SPLITS, Store
 from pglearn_datasets.storage.tree import Tree
 
 
@@ -21,7 +21,7 @@ class FileStore(Store):
 
     def __init__(self, tree: Tree, splits: Sequence[str], near: str | None) -> None:
         self.tree, self.splits, self.header_file = tree, tuple(splits), case_file(tree)
-        self.near = next(split for split in (near, "test", *SPLITS, *splits) if split and split in splits)
+        self.near = next(split for split in (near, "test", *ALL_SPLITS, *splits) if split and split in splits)
         self._stand_in: Header | None = None
 
     @property

@@ -1,7 +1,7 @@
 """What a dataset holds once: its case, its config and the solutions of the base case."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from pglearn_datasets.errors import warn
@@ -9,6 +9,33 @@ from pglearn_datasets.formulations import Formulation, get_formulation
 from pglearn_datasets.formulations.columns import Batch
 from pglearn_datasets.formulations.registry import SHORT_NAMES, known_kinds, takes
 from pglearn_datasets.grid import Case
+
+_CAVEATS = {
+    "power flow": "The labels are power flows, not optima",
+    "unknown": "The source does not say whether its labels are optima or only power flows",
+}
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Of data that was converted from another `format`. Its `labels` are `optimal`, `power flow` or `unknown`."""
+
+    format: str
+    labels: str = "unknown"
+    license: str = ""
+    credit: str = ""
+
+    @classmethod
+    def parse(cls, record: Any, format: str = "another format") -> "Provenance":
+        """The texts of a stored record. Whatever else it holds is left out."""
+        given = record if isinstance(record, Mapping) else {}
+        texts = {key.name: given[key.name] for key in fields(cls) if isinstance(given.get(key.name), str)}
+        return cls(**{"format": format} | texts)
+
+    @property
+    def caveat(self) -> str | None:
+        """Why the cost of a label is no optimum to compare with."""
+        return None if self.labels == "optimal" else _CAVEATS.get(self.labels, _CAVEATS["unknown"])
 
 
 @dataclass(frozen=True)
@@ -29,6 +56,14 @@ class Header:
     def made_here(self) -> bool:
         """Whether this package wrote the config, which then has keys that PGLearn.jl lacks."""
         return {"first_seed", "method"} <= self.config.keys()
+
+    @property
+    def provenance(self) -> Provenance | None:
+        return Provenance.parse(self.other["provenance"]) if "provenance" in self.other else None
+
+    @property
+    def caveat(self) -> str | None:
+        return self.provenance.caveat if self.provenance else None
 
     def kind(self, name: str) -> str:
         """A formulation's folder may have any name; the config says what it is."""

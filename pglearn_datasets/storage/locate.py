@@ -21,7 +21,7 @@ from pglearn_datasets.storage.file_store import FileStore
 from pglearn_datasets.storage.hdf5.reader import HDF5Store
 from pglearn_datasets.storage.hub.ids import PREFIX, HubId
 from pglearn_datasets.storage.parquet.split_files import matching_shards
-from pglearn_datasets.storage.store import SPLITS, Store
+from pglearn_datasets.storage.store import ALL_SPLITS, Store
 from pglearn_datasets.storage.tree import LocalTree, Tree, UnsplitTree
 from pglearn_datasets.storage.writing.staging import WORK
 
@@ -128,11 +128,11 @@ def _is_dataset(tree: Tree) -> bool:
 
 
 def _has_hdf5(tree: Tree) -> bool:
-    return any(name.split(".")[0] == "input" for split in SPLITS for name in tree.names(split))
+    return any(name.split(".")[0] == "input" for split in ALL_SPLITS for name in tree.names(split))
 
 
 def _has_parquet(tree: Tree) -> bool:
-    folders = [SHARD_FOLDER, *SPLITS, *(f"partial-{split}" for split in SPLITS)]
+    folders = [SHARD_FOLDER, *ALL_SPLITS, *(f"partial-{split}" for split in ALL_SPLITS)]
     below = [f"{folder}/{name}" for folder in folders for name in tree.names(folder)]
     return any(map(SHARD_NAME.fullmatch, [*tree.names(), *below]))
 

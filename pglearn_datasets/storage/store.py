@@ -18,6 +18,7 @@ from pglearn_datasets.storage.header import Header
 from pglearn_datasets.storage.tree import Tree, UnsplitTree
 
 SPLITS = ("train", "test", "infeasible")
+ALL_SPLITS = ("train", "validation", "test", "infeasible")  # only converted data has a validation split
 BATCH_BYTES = 2**24
 ROW_LIMIT = 2**32  # as many as there are seeds
 SAMPLE_LIMIT = 2**28  # bytes; a sample of the largest published grid takes a thirtieth of this

@@ -14,10 +14,10 @@ from torch_geometric.nn import SAGEConv, to_hetero
 from torch_geometric.utils import is_undirected
 
 from pglearn_datasets import PGLearnError, evaluate, load_case
+from pglearn_datasets.formulations.source_fields import finite_limits, source_fields
 from pglearn_datasets.learn import GraphDataset, GraphLoader, Normalizer, Physics, TensorLoader
 from pglearn_datasets.learn.graphs.assembly import Assembler
 from pglearn_datasets.learn.graphs.layout import Block, Link, Stored
-from pglearn_datasets.learn.graphs.source_fields import finite_limits, source_fields
 
 # The slow path would give the right batches too, and hide a fault of the fast one.
 pytestmark = pytest.mark.filterwarnings("error:This version of")

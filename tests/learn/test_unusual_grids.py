@@ -11,9 +11,9 @@ from unusual import unusual_case
 
 from pglearn_datasets import PGLearnError, PGLearnWarning, generate
 from pglearn_datasets.formulations.ptdf import solve_angles
+from pglearn_datasets.formulations.source_fields import has_iron_losses, sample_fields
 from pglearn_datasets.learn import GraphDataset, GraphLoader, Normalizer, Physics, Proxy, TensorLoader, losses
 from pglearn_datasets.learn.dc_flows import DCFlows
-from pglearn_datasets.learn.graphs.source_fields import has_iron_losses, sample_fields
 
 pytestmark = pytest.mark.filterwarnings("error:This version of")
 NAMES = ["ACOPF", "DCOPF", "SOCOPF"]

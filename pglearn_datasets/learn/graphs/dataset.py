@@ -12,11 +12,11 @@ from torch_geometric.data import Batch, Data, Dataset, HeteroData
 from pglearn_datasets.errors import PGLearnError, unknown
 from pglearn_datasets.formulations.columns import prefixed, under
 from pglearn_datasets.formulations.instance import varied
+from pglearn_datasets.formulations.source_fields import sample_fields
 from pglearn_datasets.learn.graphs.assembly import Assembler, Piece, per_graph
 from pglearn_datasets.learn.graphs.dense import to_dense
 from pglearn_datasets.learn.graphs.layout import Read
 from pglearn_datasets.learn.graphs.placement import Placement, buses_of
-from pglearn_datasets.learn.graphs.source_fields import sample_fields
 from pglearn_datasets.learn.graphs.views import VIEWS, Content
 from pglearn_datasets.learn.internals import behaves
 from pglearn_datasets.learn.loading.columns import Columns

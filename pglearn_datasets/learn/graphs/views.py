@@ -8,16 +8,16 @@ import numpy as np
 from pglearn_datasets.errors import PGLearnError, warn
 from pglearn_datasets.formulations import Formulation, Key
 from pglearn_datasets.formulations.arrays import Arrays, at_buses
-from pglearn_datasets.grid import Case
-from pglearn_datasets.grid.parts import placed
-from pglearn_datasets.learn.graphs.layout import Block, Feature, Features, Link, Stored, StoreKey, Summed
-from pglearn_datasets.learn.graphs.source_fields import (
+from pglearn_datasets.formulations.source_fields import (
     finite_angle_limits,
     finite_limits,
     has_iron_losses,
     kink_fields,
     source_fields,
 )
+from pglearn_datasets.grid import Case
+from pglearn_datasets.grid.parts import placed
+from pglearn_datasets.learn.graphs.layout import Block, Feature, Features, Link, Stored, StoreKey, Summed
 
 _BRANCH = ("smax", "dvamin", "dvamax", "g", "b", "gff", "gft", "gtf", "gtt", "bff", "bft", "btf", "btt")
 _LIMITS = ("pgmin", "pgmax", "qgmin", "qgmax")

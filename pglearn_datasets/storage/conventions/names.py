@@ -5,14 +5,14 @@ import re
 from pglearn_datasets.formulations.columns import PARTS
 from pglearn_datasets.storage.conventions.case_json import CASE_FILE
 from pglearn_datasets.storage.conventions.unpack import COMPRESSIONS
-from pglearn_datasets.storage.store import SPLITS
+from pglearn_datasets.storage.store import ALL_SPLITS
 from pglearn_datasets.storage.tree import Tree
 
 CARD, CROISSANT, CONFIG_FILE = "README.md", "croissant.json", "config.toml"
 DEFAULT_CONFIG = "default"
 SHARD_FOLDER = "data"
 
-_SPLIT, _PART = "|".join(SPLITS), "|".join(PARTS)
+_SPLIT, _PART = "|".join(ALL_SPLITS), "|".join(PARTS)
 _CASE_FILES = [CASE_FILE + ending for ending in COMPRESSIONS]
 # The Hub's own conversion, refs/convert/parquet, has a folder per split, and marks one that it cut short.
 SHARD_NAME = re.compile(rf"(?:{SHARD_FOLDER}/)?(?P<partial>partial-)?(?P<split>{_SPLIT})(?:-[^/]*|/\d+)?\.parquet")

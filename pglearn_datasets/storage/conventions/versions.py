@@ -42,4 +42,6 @@ def recorded_fields(contents: Contents) -> set[str]:
 def version_of(header: Header) -> int:
     """That of the source or the run, unless the grid or the arrays that were written need more."""
     contents = Contents.parse(header.contents, header.contents.get("layout", ""), header.case.case)
-    return max(header.version, 3 if beyond_version_2(header.case) else 2 if recorded_fields(contents) else 1)
+    if beyond_version_2(header.case) or header.provenance or "validation" in contents.rows:
+        return max(header.version, 3)
+    return max(header.version, 2 if recorded_fields(contents) else 1)

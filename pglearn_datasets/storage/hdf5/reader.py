@@ -20,7 +20,7 @@ from pglearn_datasets.storage.conventions.keys import Spelling, decoded
 from pglearn_datasets.storage.conventions.names import case_file, holds_input, is_data_file
 from pglearn_datasets.storage.conventions.unpack import COMPRESSIONS, hdf5_arrays, open_hdf5, reading_hdf5
 from pglearn_datasets.storage.file_store import FileStore
-from pglearn_datasets.storage.store import SPLITS, Column, Table
+from pglearn_datasets.storage.store import ALL_SPLITS, Column, Table
 from pglearn_datasets.storage.tree import Tree
 
 CONFIG_KEY = "meta/config"
@@ -82,8 +82,8 @@ class _Table(Table):
 
 class HDF5Store(FileStore):
     def __init__(self, tree: Tree, near: str | None = None) -> None:
-        paths = [name.split("/") for name in tree.files if name.split("/")[0] in SPLITS and is_data_file(name)]
-        splits = [split for split in SPLITS if any(path[0] == split for path in paths)]
+        paths = [name.split("/") for name in tree.files if name.split("/")[0] in ALL_SPLITS and is_data_file(name)]
+        splits = [split for split in ALL_SPLITS if any(path[0] == split for path in paths)]
         if not splits:
             unsplit = ". Data that is not split opens only from a local folder" * holds_input(tree)
             raise PGLearnError(

@@ -6,13 +6,13 @@ from fnmatch import fnmatchcase
 
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.storage.conventions.names import SHARD_NAME
-from pglearn_datasets.storage.store import SPLITS
+from pglearn_datasets.storage.store import ALL_SPLITS
 from pglearn_datasets.storage.tree import Tree
 
 
 def shards_by_split(tree: Tree) -> dict[str, list[str]]:
     matches = [match for match in map(SHARD_NAME.fullmatch, tree.files) if match]
-    found = {split: [match[0] for match in matches if match["split"] == split] for split in SPLITS}
+    found = {split: [match[0] for match in matches if match["split"] == split] for split in ALL_SPLITS}
     return {split: _in_number_order(names) for split, names in found.items() if names}
 
 

@@ -16,7 +16,7 @@ from pglearn_datasets.paths import local_path
 from pglearn_datasets.storage.conventions.names import CASE_FILE
 from pglearn_datasets.storage.conventions.unpack import COMPRESSIONS, hdf5_arrays, open_hdf5
 from pglearn_datasets.storage.predictions.npz import open_npz
-from pglearn_datasets.storage.store import SPLITS
+from pglearn_datasets.storage.store import ALL_SPLITS
 from pglearn_datasets.storage.writing.atomic import replacing, writing
 from pglearn_datasets.storage.writing.shielded import Shielded
 
@@ -129,7 +129,7 @@ def check_destination(path: Path, predictions: Predictions) -> None:
     if path.suffix.lower() not in _HDF5_ENDINGS:
         raise PGLearnError(f"{path}: predictions are saved as HDF5. Give a name that ends in .h5.")
     for place in (path.absolute(), path.resolve()):
-        if path.exists() and any(folder.name in SPLITS and _is_dataset(folder.parent) for folder in place.parents):
+        if path.exists() and any(folder.name in ALL_SPLITS and _is_dataset(folder.parent) for folder in place.parents):
             raise PGLearnError(f"{path}: is a file of a dataset, and is not overwritten. Give another name.")
     size = sum(array.nbytes for array in (*predictions.primal.values(), *predictions.dual.values()))
     with writing(path):
@@ -204,7 +204,11 @@ def _is_dataset(folder: Path) -> bool:
 def _place_in_dataset(path: Path) -> dict[str, str]:
     """What the path of a dataset's own `<split>/<formulation>/primal.h5` says."""
     folder = path.parent.resolve()
-    if path.name.split(".")[0] != "primal" or folder.parent.name not in SPLITS or not _is_dataset(folder.parents[1]):
+    if (
+        path.name.split(".")[0] != "primal"
+        or folder.parent.name not in ALL_SPLITS
+        or not _is_dataset(folder.parents[1])
+    ):
         return {}
     place = {"dataset": str(folder.parents[1]), "split": folder.parent.name, "formulation": folder.name}
     return place | {"model": "labels"}

@@ -1,4 +1,4 @@
-"""The fields that graphs show. A published case lacks some of MATPOWER's, so they are recovered or filled in."""
+"""The fields that graphs and other formats show. Those of MATPOWER that a case lacks are recovered or filled in."""
 
 import numpy as np
 
