@@ -6,7 +6,13 @@ from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 extras = project["optional-dependencies"]
-for requirement in (*project["dependencies"], *extras["torch"], *extras["cluster"], *extras["plot"]):
+for requirement in (
+    *project["dependencies"],
+    *extras["torch"],
+    *extras["cluster"],
+    *extras["plot"],
+    *extras["formats"],
+):
     floor = re.match(r"([\w-]+)[>=]=([\w.]+)[^;]*(;.*)?", requirement)
     if not floor:
         raise SystemExit(f"pyproject.toml: {requirement!r} does not begin with its lowest version.")

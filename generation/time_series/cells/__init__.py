@@ -1,1 +1,1 @@
-"""A `Table` of cells, and what one cell says: a number, a date, a unit or the name of a column."""
+"""A `Table` of cells, and what one cell says: a date, a unit or the name of a column."""

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from pglearn_datasets.errors import PGLearnError
-from pglearn_datasets.generation.time_series.cells.numerals import Numbers, read_numbers
+from pglearn_datasets.sheets.numerals import Numbers, read_numbers
 
 MOST_VALUES = 2**29  # a year of hours for 60,000 columns
 MOST_ROWS = 2**24

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from pglearn_datasets.generation.time_series.cells.headings import DEMAND, NOT_DEMAND, words_of
-from pglearn_datasets.generation.time_series.cells.numerals import Numbers
 from pglearn_datasets.generation.time_series.cells.table import Table, shown
 from pglearn_datasets.generation.time_series.cells.units import Unit, base_power, split_units
 from pglearn_datasets.generation.time_series.columns.regions import GENERATOR, Quantity, members
 from pglearn_datasets.generation.time_series.reading import Reading
 from pglearn_datasets.grid import Case
+from pglearn_datasets.sheets.numerals import Numbers
 
 _LARGEST = 1e15
 _MISSING = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999)

@@ -13,7 +13,6 @@ from pglearn_datasets.generation.time_series.cells.headings import (
     is_key,
     words_of,
 )
-from pglearn_datasets.generation.time_series.cells.numerals import is_number
 from pglearn_datasets.generation.time_series.cells.table import Table, shown
 from pglearn_datasets.generation.time_series.cells.units import is_unit, split_units
 from pglearn_datasets.generation.time_series.columns import generators, named, numbered
@@ -22,6 +21,7 @@ from pglearn_datasets.generation.time_series.columns.regions import Quantity
 from pglearn_datasets.generation.time_series.reading import Reading
 from pglearn_datasets.generation.time_series.times.timeline import Timeline
 from pglearn_datasets.grid import Case
+from pglearn_datasets.sheets.numerals import is_number
 
 _UNIT_NAMES = {"unit", "units", "uom", "einheit", "unité", "unidad"}
 _SUMMARY = re.compile(r"(num|total m(w|var)) load", re.IGNORECASE)  # PowerWorld writes these in every file

@@ -15,7 +15,6 @@ from pglearn_datasets.generation.time_series.cells.headings import (
     split_words,
     words_of,
 )
-from pglearn_datasets.generation.time_series.cells.numerals import is_text
 from pglearn_datasets.generation.time_series.cells.table import Table, listed, shown
 from pglearn_datasets.generation.time_series.cells.units import Unit, split_units
 from pglearn_datasets.generation.time_series.columns.labels import marks_other, sides, with_labels
@@ -23,6 +22,7 @@ from pglearn_datasets.generation.time_series.columns.regions import SYSTEM, Quan
 from pglearn_datasets.generation.time_series.reading import Reading
 from pglearn_datasets.generation.time_series.times.timeline import Timeline
 from pglearn_datasets.grid import Case
+from pglearn_datasets.sheets.numerals import is_text
 
 _DEMAND = DEMAND | {"consommation", "domanda"}
 # Columns that differ in one of these are accounts of the same demand, and no zones to add up.

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from pglearn_datasets.generation.time_series.cells.headings import LEVELS, NOT_DEMAND, Heading, read_heading
-from pglearn_datasets.generation.time_series.cells.numerals import is_number
 from pglearn_datasets.generation.time_series.cells.table import Table, shown
 from pglearn_datasets.generation.time_series.columns.labels import marks_other, sides
 from pglearn_datasets.generation.time_series.columns.regions import Quantity, Region, guess_level, numbering
 from pglearn_datasets.grid import Case
+from pglearn_datasets.sheets.numerals import is_number
 
 
 def find_headings(table: Table, columns: Sequence[int]) -> dict[int, Heading]:

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from pglearn_datasets.generation.time_series.cells.numerals import is_missing
 from pglearn_datasets.generation.time_series.cells.table import Table, listed, shown
 from pglearn_datasets.generation.time_series.cells.units import Unit
 from pglearn_datasets.generation.time_series.columns.amounts import find_units, read_values
@@ -17,6 +16,7 @@ from pglearn_datasets.generation.time_series.reading import Reading
 from pglearn_datasets.generation.time_series.times.spacing import irregular, usual_step
 from pglearn_datasets.generation.time_series.times.timeline import Timeline, read_timeline
 from pglearn_datasets.grid import Case
+from pglearn_datasets.sheets.numerals import is_missing
 
 
 @dataclass(frozen=True)

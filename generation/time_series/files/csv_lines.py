@@ -1,6 +1,5 @@
-"""The records of a CSV file, and which of them is its header."""
+"""Which record of a CSV file is the header of its time series."""
 
-import csv
 import itertools
 import re
 from collections.abc import Iterator, Sequence
@@ -10,31 +9,11 @@ from pathlib import Path
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.generation.time_series.cells.dates import looks_like_time
 from pglearn_datasets.generation.time_series.cells.headings import read_heading, read_time_name
-from pglearn_datasets.generation.time_series.cells.numerals import is_number
 from pglearn_datasets.generation.time_series.cells.units import is_unit
+from pglearn_datasets.sheets.numerals import is_number
+from pglearn_datasets.sheets.records import GLANCE, HEADER_WITHIN, SEPARATORS, read_records
 
-GLANCE = 32  # cells that show what a line is
-_HEADER_WITHIN = 100  # lines
-_SEPARATORS = ",;\t|"
 _CONVINCING = 3
-
-
-@dataclass(slots=True)
-class Record:
-    """Its cells stay in one text, since a year of 10,000 columns as strings would take gigabytes."""
-
-    line: int
-    text: str
-    separator: str
-
-    def split(self, most: int = -1) -> list[str]:
-        return self.text.split(self.separator, most)
-
-    def cells(self, most: int | None = None) -> list[str]:
-        return [cell.strip() for cell in self.split(most or -1)[:most]]
-
-    def prose(self) -> str:
-        return "; ".join(filter(None, self.cells()))
 
 
 @dataclass(frozen=True)
@@ -45,34 +24,15 @@ class Layout:
     score: tuple[float, int]
 
 
-def read_records(path: Path, lines: Sequence[str], separator: str) -> Iterator[Record]:
-    """Those that are not empty. A quoted cell may go on over several lines, but may not swallow rows."""
-    filled, numbered = re.compile(rf"[^\s{re.escape(separator)}\0]"), enumerate(lines, 1)
-    for number, line in numbered:
-        record = Record(number, line, separator)
-        if '"' in line:
-            following = (f" {text}" for _, text in numbered)
-            reader = csv.reader(itertools.chain([line], following), delimiter=separator, skipinitialspace=True)
-            try:
-                record = Record(number, "\0".join(next(reader)), "\0")
-            except csv.Error as error:
-                raise PGLearnError(f"{path}, line {number}: {error}. Check its quotes.") from None
-            swallowed = lines[number : number + reader.line_num - 1]
-            if any(_has_time(Record(0, text, separator).cells(GLANCE)) for text in swallowed):
-                raise PGLearnError(f"{path}, line {number}: opens a quote that takes in the rows below. Close it.")
-        if filled.search(record.text):
-            yield record
-
-
 def find_layout(path: Path, lines: Sequence[str]) -> Layout:
     """The separator and the line that look most like a header with data below it."""
-    top = list(itertools.islice(filter(str.strip, lines), _HEADER_WITHIN))
+    top = list(itertools.islice(filter(str.strip, lines), HEADER_WITHIN))
     layouts: list[Layout] = []
     failures, starts = [], []
-    for separator in (mark for mark in _SEPARATORS if any(mark in line for line in top)):
+    for separator in (mark for mark in SEPARATORS if any(mark in line for line in top)):
         rows: list[list[str]] = []
         try:
-            for record in itertools.islice(read_records(path, lines, separator), _HEADER_WITHIN):
+            for record in itertools.islice(read_records(path, lines, separator, has_time), HEADER_WITHIN):
                 rows.append(record.cells(GLANCE))
         except PGLearnError as error:
             failures.append(error)
@@ -94,17 +54,17 @@ def find_layout(path: Path, lines: Sequence[str]) -> Layout:
     example = "It needs a line such as 'timestamp,area 1,area 2'"
     if not starts:
         raise PGLearnError(f"{path}: has no header with commas, semicolons, tabs or bars between its names. {example}.")
-    if any(map(_has_time, starts)):
+    if any(map(has_time, starts)):
         raise PGLearnError(f"{path}: has no header above its rows. {example}.")
     raise PGLearnError(
-        f"{path}: has no header followed by rows with a time in its first {_HEADER_WITHIN} lines. {example}, and then "
+        f"{path}: has no header followed by rows with a time in its first {HEADER_WITHIN} lines. {example}, and then "
         "rows such as '2020-01-31 13:00,985.0,1102.7'."
     )
 
 
 def _layouts(rows: Sequence[list[str]], separator: str) -> Iterator[Layout]:
     """For each run of lines without a time, its best header. A title may have a date, but not a table under it."""
-    timed = [_has_time(cells) for cells in rows]
+    timed = [has_time(cells) for cells in rows]
     if len(rows) > 1 and not any(map(looks_like_time, rows[0])) and any(map(_is_dated, rows[1])):
         timed[0] = False  # 0,1,2
     start, found = 0, False
@@ -140,7 +100,7 @@ def _is_dated(cell: str) -> bool:
     return looks_like_time(cell) and not is_number(cell)
 
 
-def _has_time(cells: Sequence[str]) -> bool:
+def has_time(cells: Sequence[str]) -> bool:
     """Whether a line begins like a row of data. `Date,00:00,01:00` is the header of a row for each day."""
     if len(cells) < 2 or read_time_name(cells[0]) or (cells[0].startswith("#") and not any(map(_is_dated, cells[1:]))):
         return False

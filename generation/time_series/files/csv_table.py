@@ -8,10 +8,11 @@ from pathlib import Path
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.generation.time_series.cells.dates import looks_like_time
 from pglearn_datasets.generation.time_series.cells.headings import read_time_name
-from pglearn_datasets.generation.time_series.cells.numerals import Numbers, is_number, read_numbers
 from pglearn_datasets.generation.time_series.cells.table import Notes, Table, require_size, shown
 from pglearn_datasets.generation.time_series.cells.units import is_unit
-from pglearn_datasets.generation.time_series.files.csv_lines import GLANCE, Record, find_layout, read_records
+from pglearn_datasets.generation.time_series.files.csv_lines import find_layout, has_time
+from pglearn_datasets.sheets.numerals import Numbers, is_number, read_numbers
+from pglearn_datasets.sheets.records import GLANCE, Record, read_records
 
 _SUMMARY = re.compile(
     r"\b(?:(?:sub)?totals?|sum|average|avg|mean|median|max(?:imum)?|min(?:imum)?|peak|count|summe|gesamt|mittelwert)\b",
@@ -25,7 +26,7 @@ class CsvTable(Table):
         self.path, self.notes = path, Notes()
         layout = find_layout(path, lines)
         self._separator = layout.separator
-        records = read_records(path, lines, layout.separator)
+        records = read_records(path, lines, layout.separator, has_time)
         *top, first = itertools.islice(records, layout.data + 1)
         self.names = top[layout.header].cells()
         require_size(path, 1, len(self.names))

@@ -18,7 +18,8 @@ from pglearn_datasets.errors import PGLearnError, unknown
 from pglearn_datasets.generation.time_series.cells.table import MOST_ROWS, Table
 from pglearn_datasets.generation.time_series.files.binary_tables import read_hdf5, read_parquet
 from pglearn_datasets.generation.time_series.files.csv_table import CsvTable
-from pglearn_datasets.generation.time_series.files.workbooks import is_workbook, read_workbook
+from pglearn_datasets.generation.time_series.files.workbooks import read_workbook
+from pglearn_datasets.sheets.workbooks import CONTAINERS, is_workbook
 from pglearn_datasets.text import decode_text
 
 
@@ -38,9 +39,8 @@ _BLOCK = 2**18
 _BY_START = {b"PAR1": read_parquet, b"\x89HDF": read_hdf5}
 _BY_ENDING = {".parquet": read_parquet, ".pq": read_parquet, ".h5": read_hdf5, ".hdf5": read_hdf5, ".hdf": read_hdf5}
 _STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
-_CONTAINERS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # a zip archive, as .xlsx and .ods are too, and .xls
 _UNREAD = {
-    (*_BY_START, *_STREAMS, *_CONTAINERS): "cannot be read from a pipe or an archive. Give the file itself.",
+    (*_BY_START, *_STREAMS, *CONTAINERS): "cannot be read from a pipe or an archive. Give the file itself.",
     (b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf"): "is compressed, and not as .gz, .bz2, .xz or .zip. Unpack it first.",
     (b"ARROW1", b"\x93NUMPY", b"MATLAB ", b"%PDF-", b"\x80\x04\x95", b"\x80\x05\x95"): (
         "is not CSV, a workbook, Parquet or HDF5."
@@ -71,7 +71,7 @@ def _tables(path: Path, file: IO[bytes], part: str | None) -> Iterator[Table]:
     status, start = os.fstat(file.fileno()), file.read(8)
     if not stat.S_ISREG(status.st_mode):
         yield _csv(path, file, start, PIPE_LIMITS)
-    elif start.startswith(_CONTAINERS):
+    elif start.startswith(CONTAINERS):
         yield from [read_workbook(path, file, part)] if is_workbook(file) else _members(path, file, part)
     elif part is not None:
         raise PGLearnError(f"{path / part}: there is no such file. Check the path.")
@@ -103,7 +103,7 @@ def _members(path: Path, file: IO[bytes], part: str | None) -> Iterator[Table]:
 
 def _unpacked(path: Path, file: IO[bytes]) -> Table:
     start = file.read(8)
-    if start.startswith(_CONTAINERS):
+    if start.startswith(CONTAINERS):
         content = start + file.read(PACKED_LIMITS.size)
         _require_bytes(path, len(content), PACKED_LIMITS)
         if is_workbook(book := io.BytesIO(content)):

@@ -1,36 +1,19 @@
-"""A sheet of a workbook, read as the CSV file that it would be saved as. Its lines are the sheet's rows."""
+"""The sheet of a workbook that has the time series."""
 
 import contextlib
-import csv
-import io
-import re
-import zipfile
-from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import IO
 
-from pglearn_datasets.errors import PGLearnError, unknown
+from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.generation.time_series.cells.table import Table, listed, shown
 from pglearn_datasets.generation.time_series.files.csv_lines import find_layout
 from pglearn_datasets.generation.time_series.files.csv_table import CsvTable
-
-MOST_CELLS, MOST_BYTES = 2**25, 2**30
-_CORNER = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
-
-
-def is_workbook(file: IO[bytes]) -> bool:
-    """Whether a file that begins as a zip archive or as .xls is a workbook."""
-    file.seek(0)
-    if file.read(2) != b"PK":
-        return True
-    with zipfile.ZipFile(file) as archive:
-        return any(name.startswith("xl/") or name == "content.xml" for name in archive.namelist())
+from pglearn_datasets.sheets.workbooks import read_sheets
 
 
 def read_workbook(path: Path, file: IO[bytes], wanted: str | None) -> Table:
     """The `wanted` sheet, or else the only one that has a table. Its name counts as a title."""
-    _require_small(path, file)
-    sheets = _sheets(path, file, wanted)
+    sheets = read_sheets(path, file, wanted)
     tables = [name for name, lines in sheets.items() if _has_table(path, lines)]
     if len(tables) > 1:
         raise PGLearnError(
@@ -42,58 +25,6 @@ def read_workbook(path: Path, file: IO[bytes], wanted: str | None) -> Table:
     table.notes.titles.append(name if wanted is None else path.stem)
     table.notes.left_out += [f"the sheet {shown(other)}" for other, lines in sheets.items() if other != name and lines]
     return table
-
-
-def _require_small(path: Path, file: IO[bytes]) -> None:
-    """A sheet is held whole, with the empty cells up to its last one."""
-    if not zipfile.is_zipfile(file):
-        return
-    with zipfile.ZipFile(file) as archive:
-        if sum(info.file_size for info in archive.infolist()) > MOST_BYTES:
-            raise PGLearnError(f"{path}: unpacks to more than {MOST_BYTES >> 30} GiB, the limit. Save it as CSV.")
-        for name in (name for name in archive.namelist() if name.startswith("xl/worksheets/")):
-            with archive.open(name) as sheet:
-                corner = _CORNER.search(sheet.read(4096))
-            width = sum((code - 64) * 26**place for place, code in enumerate(corner[1][::-1])) if corner else 0
-            if corner and width * int(corner[2]) > MOST_CELLS:
-                raise PGLearnError(
-                    f"{path}: has a sheet that reaches to {(corner[1] + corner[2]).decode()}, and the limit is "
-                    f"{MOST_CELLS:,} cells. Delete the rows and columns beyond the table, or save it as CSV."
-                )
-
-
-def _sheets(path: Path, file: IO[bytes], wanted: str | None) -> dict[str, list[str]]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    file.seek(0)
-    try:
-        book = CalamineWorkbook.from_filelike(file)
-        if wanted is not None and wanted not in book.sheet_names:
-            raise unknown(f"sheet of {path}:", wanted, book.sheet_names)
-        names = book.sheet_names if wanted is None else [wanted]
-        return {name: _lines(book.get_sheet_by_name(name).to_python(skip_empty_area=False)) for name in names}
-    except BaseException as error:
-        if not isinstance(error, CalamineError) and type(error).__name__ != "PanicException":  # Rust's has no import
-            raise
-        raise PGLearnError(f"{path}: is not a readable workbook ({error!s:.200}). Save the sheet as CSV.") from None
-
-
-def _lines(rows: list) -> list[str]:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_text, row) for row in rows)
-    return text.getvalue().split("\n")[:-1]
-
-
-def _text(cell: object) -> str:
-    if isinstance(cell, float):
-        # A fourth decimal shows that the point of 1.081 separates no thousands.
-        return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(cell).removesuffix(".0"))
-    if isinstance(cell, time):
-        cell = datetime.combine(datetime.min, cell) - datetime.min
-    if isinstance(cell, timedelta):  # 24:00 is one
-        minutes, seconds = divmod(round(cell.total_seconds()), 60)
-        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    return re.sub(r"[\r\n\0]+", " ", str(cell))
 
 
 def _has_table(path: Path, lines: list[str]) -> bool:

@@ -9,10 +9,10 @@ import numpy as np
 
 from pglearn_datasets.generation.time_series.cells.dates import DAY, HOUR, read_clock
 from pglearn_datasets.generation.time_series.cells.headings import is_key, read_heading
-from pglearn_datasets.generation.time_series.cells.numerals import is_missing, is_number
 from pglearn_datasets.generation.time_series.cells.table import ArrayTable, Column, Table, shown
 from pglearn_datasets.generation.time_series.cells.units import split_units
 from pglearn_datasets.generation.time_series.times.stamps import Times, read_times
+from pglearn_datasets.sheets.numerals import is_missing, is_number
 
 _SLOT = re.compile(r"(h|he|hr|hour|hour ending|stunde)? ?(\d{1,3})(h)?")
 _PER_DAY = (24, 25, 48, 50, 96, 100, 288)

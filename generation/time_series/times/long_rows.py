@@ -14,10 +14,10 @@ from pglearn_datasets.generation.time_series.cells.headings import (
     says_reactive,
     words_of,
 )
-from pglearn_datasets.generation.time_series.cells.numerals import Numbers, is_number, is_text
 from pglearn_datasets.generation.time_series.cells.table import Table, require_size, shown
 from pglearn_datasets.generation.time_series.cells.units import is_unit
 from pglearn_datasets.generation.time_series.times.spacing import written
+from pglearn_datasets.sheets.numerals import Numbers, is_number, is_text
 
 _MOST_COLUMNS = 256  # of a table that may be long
 _FLAG = re.compile("dst|repeat", re.IGNORECASE)  # marks the hour that the clocks show twice
