@@ -13,7 +13,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pglearn_datasets import PGLearnError, PGLearnWarning, evaluate, generate
+import torch
+from baselines import BASELINES, SOLVER, speedup, timed
+
+from pglearn_datasets import PGLearnError, PGLearnWarning, evaluate, generate, save_predictions
 from pglearn_datasets.learn import TensorLoader, load_model, train
 from pglearn_datasets.metrics.inspection.diversity import diversities
 from pglearn_datasets.metrics.inspection.soc_gap import soc_gaps
@@ -34,10 +37,24 @@ def markdown(headings: Sequence[str], rows: Sequence[Sequence[str]], text_column
     return "".join(f"| {' | '.join(line)} |\n" for line in (headings, rule, *rows))
 
 
-def scores(run: Path, data: Path) -> list[str]:
-    with warnings.catch_warnings(action="ignore", category=PGLearnWarning):  # that a model is blind to what varies
-        predictions = load_model(run).predict(TensorLoader(data, split="test", parts=()))
-    report = evaluate(predictions, data, formulation="ACOPF")
+def predicted(run: Path, data: Path) -> Path:
+    """The timed predictions of a run's model, for another dataset too."""
+    (test,) = TensorLoader(data, open_store(data).rows("test"), split="test", parts=())
+    with warnings.catch_warnings(action="ignore", category=PGLearnWarning), torch.no_grad():  # blind to what varies
+        predictions, speed = timed(load_model(run), test)
+    path = run.with_name(f"{run.name}-on-{data.name}.h5")
+    return save_predictions(path, predictions, dataset=data, formulation="ACOPF", seed=test["input/seed"], **speed)
+
+
+def board(data: Path, runs: dict[str, Path], out: Path) -> list[list[str]]:
+    """The scores on one dataset: of the solver, of a regression fitted to it, and of these runs."""
+    files = {name: save(data, "ACOPF", out / f"{name}-{data.name}") for name, save in BASELINES.items()}
+    files |= {name: predicted(run, data) for name, run in runs.items()}
+    reports = {name: evaluate(file) for name, file in files.items()}
+    return [[name, *scores(report), speedup(report, reports[SOLVER])] for name, report in reports.items()]
+
+
+def scores(report: dict[str, Any]) -> list[str]:
     gap, violations = report["optimality_gap"], report["violations"]
     figures = [sum(group["total"]["mean"] for group in violations.values()), violations["kcl_p"]["max"]["mean"]]
     figures.append(report["distance_to_optimal"]["mean"])
@@ -69,11 +86,12 @@ def main() -> None:
             train(data[name], given.model, runs[name], epochs=given.epochs)
     sizes = [[name, *(f"{rows:,}" for rows in summarize(folder)["splits"].values())] for name, folder in data.items()]
     rows = [
-        [tested, trained, *scores(runs[trained], data[tested])]
+        [tested, *row]
         for tested in SCENARIOS
-        for trained in dict.fromkeys(("plain", tested, "everything"))
+        for row in board(data[tested], {name: runs[name] for name in ("plain", tested, "everything")}, given.out)
     ]
-    headings = ["Scored on", "Trained on", "Mean gap", "Max gap", "Total violation", "Worst `kcl_p`", "Distance"]
+    headings = ["Scored on", "Baseline, or trained on", "Mean gap", "Max gap", "Total violation", "Worst `kcl_p`"]
+    headings += ["Distance", "Speed-up"]
     tables = [markdown(["Dataset", "Train", "Test", "Infeasible"], sizes), markdown(headings, rows, 2)]
     text = "\n".join([*tables, *diversity(data["plain"], data["everything"])])
     (given.out / "generalisation.md").write_text(text)

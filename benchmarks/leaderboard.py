@@ -12,26 +12,20 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from pglearn_datasets import PGLearnError, evaluate, generate, save_predictions
-from pglearn_datasets.learn import Physics, Proxy, TensorLoader, train
+from baselines import BASELINES
+
+from pglearn_datasets import PGLearnError, evaluate, generate
+from pglearn_datasets.learn import train
 
 Report = dict[str, Any]
-MODELS = {"ACOPF": ("linear", "mlp", "penalty", "ldf", "gnn"), "EDSoftThermal": ("linear", "mlp", "e2elr")}
+MODELS = {"ACOPF": (*BASELINES, "mlp", "penalty", "ldf", "gnn"), "EDSoftThermal": (*BASELINES, "mlp", "e2elr")}
 GROUPS = {"ACOPF": ("kcl_p", "kcl_q", "sm_fr"), "EDSoftThermal": ("power_balance", "reserve_requirement")}
-
-
-def linear_regression(data: Path, formulation: str, run: Path) -> Path:
-    """A model without hidden layers, on the others' training rows, and with the same clamps and derived flows."""
-    rows, _ = TensorLoader(data, formulation=formulation).hold_out()
-    model = Proxy(Physics(data, formulation), depth=0).calibrate(rows)
-    predictions = model.predict(TensorLoader(data, formulation=formulation, split="test"))
-    return save_predictions(run / "predictions.h5", predictions, dataset=data, formulation=formulation, model="linear")
 
 
 def scored(data: Path, formulation: str, model: str, out: Path, epochs: int | None) -> Report:
     run = out / f"{formulation}-{model}"
-    if model == "linear":
-        linear_regression(data, formulation, run)
+    if model in BASELINES:
+        BASELINES[model](data, formulation, run)
     elif not (run / "predictions.h5").exists():
         train(data, model, run, formulation=formulation, epochs=epochs)
     report = evaluate(run / "predictions.h5", data)

@@ -46,3 +46,11 @@ def unusual_case(islands=True):
     case = unlimited(shifted(read_case("14_ieee", network="exact"), [7, 8, 9], 150))
     case = with_dc_line(twice(case), 1, 17) if islands else with_dc_line(case, 0, 13)
     return replace(case, case="unusual", **KINKS)
+
+
+def congested(kind, dc_model="powermodels"):
+    """`unusual_case`, in which a rating and a one-sided angle limit bind. Economic dispatch gets a single island."""
+    case = unusual_case(kind != "EconomicDispatch")
+    smax, dvamax = case.smax.copy(), case.dvamax.copy()
+    smax[0], dvamax[case.E - 20] = 1.05, 0.09
+    return replace(case, smax=smax, dvamax=dvamax, dc_model=dc_model)

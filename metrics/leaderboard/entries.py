@@ -30,6 +30,8 @@ _FIGURES = {
     "projected": "projection.samples",
     "inference_time": "timing.inference_time.mean",
     "throughput": "timing.throughput",
+    "solver_time": "timing.solver_time.mean",
+    "bound_gap": "duals.bound_gap.mean",
 }
 _REMEDY = "Write it with pglearn-eval PREDICTIONS --json > REPORT.json."
 
@@ -116,7 +118,8 @@ def _text(path: object, report: Any, place: str) -> str | None:
 
 def _figure(path: object, report: Any, place: str) -> float | None:
     value, most = _at(path, report, place), 1 if place in ("coverage", "feasible_share") else 1e300
-    if value is not None and not (isinstance(value, float) and 0 <= value <= most):
-        allowed = "from 0 to 1" if most == 1 else "of 0 or more"
+    least = -most if "bound_gap" in place else 0  # a label can cost a little less than the optimum
+    if value is not None and not (isinstance(value, float) and least <= value <= most):
+        allowed = "from 0 to 1" if most == 1 else "that is finite" if least else "of 0 or more"
         raise PGLearnError(f"{path}: '{place}' is {str(value)[:40]!r}, not a number {allowed}. {_REMEDY}")
     return value

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from pglearn_datasets.metrics.leaderboard.ranking import RULE
+from pglearn_datasets.metrics.leaderboard.ranking import RULE, SOLVER
 from pglearn_datasets.metrics.rendering.pages import Page, Section
 from pglearn_datasets.metrics.rendering.tables import Report, TextTable, duration, number, percent
 
@@ -22,7 +22,9 @@ _HEADINGS = (
     "gap",
     "to optimum",
     "to feasible",
+    "bound gap",
     "inference",
+    "speed-up",
 )
 _MARKUP = re.compile(r"[\\`*_\[\]()!|~$#:@.&<>{}]")
 _ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;"}  # not every renderer takes a backslash before these
@@ -41,18 +43,29 @@ def board_table(board: Report) -> TextTable:
             str(entry["rank"] or "-"),
             entry["model"] + (f" ({entry['report']})" if names[entry["model"]] > 1 else ""),
             entry["device"] or "-",
-            entry["note"] or ("Pareto" if entry["pareto"] else ""),
+            _notes(entry),
             percent(entry["score"]),
             percent(entry["feasible_share"]),
             number(entry["max_violation"]),
             percent(entry["optimality_gap"]),
             number(entry["distance_to_optimal"]),
             number(entry["distance_to_feasible"]) + (f" (n={entry['projected']})" if entry["projected"] else ""),
+            percent(entry["bound_gap"]),
             duration(entry["inference_time"]),
+            number(entry["speedup"]),
         )
         for entry in board["entries"]
     ]
-    return TextTable(title.replace("\n", " "), _HEADINGS, rows, text_columns=4)
+    has_bounds = any(entry["bound_gap"] is not None for entry in board["entries"])
+    shown = [at for at, heading in enumerate(_HEADINGS) if has_bounds or heading != "bound gap"]
+    headings, *cells = ([row[at] for at in shown] for row in (_HEADINGS, *rows))
+    return TextTable(title.replace("\n", " "), headings, cells, text_columns=4)
+
+
+def _notes(entry: Report) -> str:
+    slower = entry["speedup"] is not None and entry["speedup"] < 1 and entry["model"] != SOLVER
+    notes = {entry["note"]: entry["note"], "Pareto": entry["pareto"], "slower than solving": slower}
+    return ", ".join(note for note, applies in notes.items() if applies)
 
 
 def as_markdown(boards: Sequence[Report]) -> str:

@@ -13,6 +13,7 @@ RULE = (
     "violation exceeds the tolerance (or the labels' own, if that is larger). The lowest score ranks first, and of "
     "equal scores the smaller violation."
 )
+SOLVER = "solver"  # the model whose times the others on its board are compared with
 _BOARD = ("case", "formulation", "split", "fingerprint", "tolerance", "allowance")
 
 
@@ -28,7 +29,32 @@ def rank(paths: Iterable[str | os.PathLike[str]], **scoring: Any) -> list[dict[s
     boards: dict[tuple[str, float, float], list[Entry]] = {}
     for entry in read_entries(paths, scoring):
         boards.setdefault((entry["fingerprint"], entry["tolerance"], entry["allowance"]), []).append(entry)
-    return [{key: entries[0][key] for key in _BOARD} | {"entries": ranked(entries)} for entries in boards.values()]
+    return [
+        {key: entries[0][key] for key in _BOARD} | {"entries": ranked(_with_speedups(entries))}
+        for entries in boards.values()
+    ]
+
+
+def _with_speedups(entries: list[Entry]) -> list[Entry]:
+    """How many times as fast as solving each entry is: in batches if it has a throughput, else one at a time.
+
+    Solving is the board's fastest `SOLVER` entry, or without one the times that the dataset stores.
+    """
+    solvers = [entry for entry in entries if entry["model"] == SOLVER]
+
+    def speedup(entry: Entry) -> float | None:
+        batched = bool(entry["throughput"])
+        timed = [seconds for solver in solvers if (seconds := _seconds(solver, batched))]
+        solving, own = min(timed, default=entry["solver_time"]), _seconds(entry, batched)
+        return min(solving / own, 1e300) if solving and own else None
+
+    return [entry | {"speedup": speedup(entry)} for entry in entries]
+
+
+def _seconds(entry: Entry, batched: bool) -> float | None:
+    """For an instance: the time of that kind if the entry has it, and else the other."""
+    in_batches = 1 / entry["throughput"] if entry["throughput"] else None
+    return (in_batches or entry["inference_time"]) if batched else (entry["inference_time"] or in_batches)
 
 
 def ranked(entries: list[Entry]) -> list[Entry]:

@@ -7,11 +7,12 @@ from functools import reduce
 import numpy as np
 
 from pglearn_datasets.formulations import DCOPF, SOCOPF, EconomicDispatch, Formulation, network
+from pglearn_datasets.formulations.arrays import at_buses
 from pglearn_datasets.formulations.columns import Batch
+from pglearn_datasets.formulations.dual_completion import headroom_dual, jabr_dual, ohm_duals, without_angles
 from pglearn_datasets.formulations.duality import lower_bound, within_reach
 from pglearn_datasets.formulations.instance import resolve
 from pglearn_datasets.formulations.kkt import per_sample
-from pglearn_datasets.formulations.ptdf import ptdf_prices
 from pglearn_datasets.grid import Case
 from pglearn_datasets.metrics.scoring.per_instance import relative
 
@@ -37,7 +38,7 @@ def certified_bound(formulation: Formulation, case: Case, inputs: Batch, y: Batc
     """The best bound among the completions of y. Weak duality holds for each, so none exceeds the optimum."""
     case = resolve(case, inputs)
     # Huge duals can cancel, and must not gain from the rounding of that.
-    terms = (np.abs(values).max(-1, initial=1) for values in (case.bff, case.gff, case.b, case.smax))
+    terms = (np.abs(values).max(-1, initial=1) for values in (case.bff, case.gff, case.b, case.dc_b, case.smax))
     rounding = 8 * np.finfo(float).eps * reduce(np.maximum, terms)
     bounds = [
         lower_bound(formulation, case, inputs, whole) - rounding * sum(per_sample(np.abs(v)) for v in whole.values())
@@ -52,34 +53,32 @@ def _completions(formulation: Formulation, case: Case, inputs: Batch, given: Bat
     y = {name: given.get(name, np.zeros((count, *key.shape(case)))) for name, key in formulation.rows.items()}
     if isinstance(formulation, SOCOPF):
         y["kcl_q"] = within_reach(case, inputs, y["kcl_q"])
-        yield _conic(formulation, case, inputs, y, given)
+        yield from _conic(formulation, case, inputs, y, given)
     elif isinstance(formulation, DCOPF):
         yield from _free_angles(case, inputs, y, given)  # NaN for a grid that is cut
     elif isinstance(formulation, EconomicDispatch):
         # pf is free and δf has no upper limit, so the two duals of a flow must agree and stay below the penalty.
         most = formulation.thermal_penalty if formulation.soft_thermal_limit else np.inf
         y["pf"] = y["ptdf_flow"] = y["ptdf_flow" if "ptdf_flow" in given else "pf"].clip(-most, most)
+        if "pg" not in given:
+            prices = formulation.nodal_prices(case, inputs, y)
+            y["pg"] = headroom_dual(formulation, case, inputs, prices, y["reserve_requirement"])
     yield y
 
 
 def _free_angles(case: Case, inputs: Batch, y: Batch, given: Batch) -> Iterator[Batch]:
-    """The angles are free, so Aᵀ·(va_diff − b·ohm_pf) must vanish. Keep either the prices or the congestion duals."""
-    spread = network.angle_difference(case, y["kcl_p"])
-    ohm = given.get("ohm_pf", given.get("pf", 0.0) - spread)
-    angle = y["va_diff"] * (case.b != 0)
-    shift = ptdf_prices(case, inputs, ohm - angle / np.where(case.b == 0, 1, case.b))
-    y = y | {"slack_bus": 0 * y["slack_bus"], "va_diff": angle, "ohm_pf": ohm - network.angle_difference(case, shift)}
-    yield y
-    yield y | {"kcl_p": y["kcl_p"] + shift - shift.mean(-1, keepdims=True)}
+    """Keep either the prices, or the congestion duals and each island's mean price."""
+    ohm = given.get("ohm_pf", given.get("pf", 0.0) - network.angle_difference(case, y["kcl_p"]))
+    duals, shift = without_angles(case, inputs, ohm, y["va_diff"])
+    yield y | duals
+    means = at_buses(case, shift, case.island_ref)[:, case.island_ref] / np.bincount(case.island_ref)[case.island_ref]
+    yield y | duals | {"kcl_p": y["kcl_p"] + shift - means}
 
 
-def _conic(formulation: SOCOPF, case: Case, inputs: Batch, y: Batch, given: Batch) -> Batch:
+def _conic(formulation: SOCOPF, case: Case, inputs: Batch, y: Batch, given: Batch) -> Iterator[Batch]:
     """Choose each missing dual so that it cancels the reduced cost of the variables in its row."""
-    y = dict(y)
-    priced = formulation.priced_gradients(case, inputs, {}, y)
-    y |= {f"ohm_{flow}": priced[flow] for flow in network.FLOWS if f"ohm_{flow}" not in given}
+    y = y | {name: dual for name, dual in ohm_duals(case, inputs, y).items() if name not in given}
     if "jabr" not in given:
-        priced = formulation.priced_gradients(case, inputs, {}, y)
-        side = np.hypot(priced["wr"], priced["wi"]) / np.sqrt(2)
-        y["jabr"] = np.stack([side, side, -priced["wr"], -priced["wi"]], axis=-1)
-    return y
+        yield from (y | {"jabr": jabr_dual(formulation, case, inputs, y, tilt)} for tilt in (None, 0.0))
+    elif any(f"ohm_{flow}" not in given for flow in network.FLOWS):
+        yield y

@@ -1,5 +1,6 @@
 """The few operations that NumPy and torch spell differently. The batch axes come first, the grid's axis last."""
 
+import sys
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
@@ -10,6 +11,12 @@ from scipy import sparse
 Array = Any  # a NumPy array or a torch tensor
 Arrays = Mapping[str, Array]
 Grid = Any  # a `Case`, an object with the same attributes as torch tensors, or what `resolve` makes of either
+
+
+def namespace(x: Array) -> Any:
+    """torch for a tensor, and NumPy otherwise: for the functions that both spell alike."""
+    torch = sys.modules.get("torch")
+    return torch if torch and isinstance(x, torch.Tensor) else np
 
 
 def cos(x: Array) -> Array:

@@ -1,14 +1,14 @@
 """The kinds of constraint, each holding its two sides at one point.
 
-`violation` takes NumPy arrays or torch tensors. The methods that take a dual `y` are not for torch: `priced_slack` is
-y·(left side − right side), `on_dual` is the constraint that y must meet, and `nearest_dual` moves y to where it does.
+`violation` and `priced_slack`, which is y·(left side − right side), take NumPy arrays or torch tensors. The others are
+not for torch: `on_dual` is the constraint that a dual y must meet, and `nearest_dual` moves y to where it does.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from pglearn_datasets.formulations.arrays import Array
+from pglearn_datasets.formulations.arrays import Array, namespace
 
 
 @dataclass(frozen=True)
@@ -123,4 +123,8 @@ def _absent(limit: Array) -> Array:
 
 def _finite(limit: Array) -> Array:
     """An absent limit has no dual, so any finite number can stand in for it."""
+    if namespace(limit) is not np:
+        return limit.nan_to_num(np.nan, 0.0, 0.0)
+    if isinstance(limit, float):  # which suits a tensor on any device
+        return 0.0 if np.isinf(limit) else limit
     return np.where(absent, 0.0, limit) if (absent := _absent(limit)).any() else limit

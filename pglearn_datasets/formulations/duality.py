@@ -1,9 +1,12 @@
 """What the duals of a linear or conic formulation prove: a lower bound on the cost, or that nothing is feasible."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from pglearn_datasets.formulations import kinks
-from pglearn_datasets.formulations.arrays import Arrays, Grid, at_buses, in_service
+from pglearn_datasets.formulations.arrays import Array, Arrays, Grid, at_buses, in_service, namespace
+from pglearn_datasets.formulations.constraints import Constraint
 from pglearn_datasets.formulations.dcopf import DCOPF
 from pglearn_datasets.formulations.instance import resolve
 from pglearn_datasets.formulations.kkt import PRIMAL_TOLERANCE, as_float64, at_kinks, per_sample, unbalanced
@@ -43,16 +46,31 @@ def lower_bound(
     """
     inputs = as_float64(inputs)
     case = resolve(case, inputs)
-    samples = len(inputs["pd"])
-    origin = {name: np.zeros((samples, *key.shape(case))) for name, key in formulation.primal.items()}
-    rows = formulation.constraints(case, inputs, origin)
+    rows = formulation.constraints(case, inputs, _origin(formulation, case, inputs))
     y = {name: row.nearest_dual(np.asarray(y[name], np.float64)) for name, row in rows.items()}
-    bound = -sum(per_sample(row.priced_slack(y[name])) for name, row in rows.items())
+    return np.asarray(dual_function(formulation, case, inputs, y, cost=cost, far=far, rows=rows))
+
+
+def dual_function(
+    formulation: Formulation,
+    case: Grid,
+    inputs: Arrays,
+    y: Arrays,
+    *,
+    cost: bool = True,
+    far: float = np.inf,
+    rows: Mapping[str, Constraint] | None = None,
+) -> Array:
+    """`lower_bound` for duals that lie in their cones, in NumPy or torch. `rows` are the constraints at x = 0."""
+    case = resolve(case, inputs)
+    origin, xp = _origin(formulation, case, inputs), namespace(inputs["pd"])
+    rows = rows or formulation.constraints(case, inputs, origin)
+    bound = -sum(_total(row.priced_slack(y[name])) for name, row in rows.items())
     slopes = {name: -priced for name, priced in formulation.priced_gradients(case, inputs, origin, y).items()}
     boxes = {"va": (-(reach := _angle_reach(case)), reach)} | formulation.implied_bounds(case, inputs)
     curvatures = {}
     if cost:
-        smooth = inputs | {"kink_slope": case.c1[..., case.kink_gen]} if len(case.kink_gen) else inputs
+        smooth = {**inputs, "kink_slope": case.c1[..., case.kink_gen]} if len(case.kink_gen) else inputs
         bound = bound + formulation.objective(case, smooth, origin)
         at_one = formulation.objective_gradient(case, smooth, {name: zero + 1 for name, zero in origin.items()})
         for name, gradient in formulation.objective_gradient(case, smooth, origin).items():
@@ -61,24 +79,34 @@ def lower_bound(
         if smooth is not inputs and _pays_for_kinks(formulation, case, inputs, smooth, origin):
             lower, upper = (limit[..., case.kink_gen] for limit in boxes["pg"])
             theta = kinks.duals(case, inputs, -slopes["pg"]) * (case.kink_pg < upper)
-            theta = np.where(case.kink_pg <= lower, kinks.rises(case, inputs), theta)
-            bound = bound - per_sample(theta * case.kink_pg)
+            theta = xp.where(case.kink_pg <= lower, kinks.rises(case, inputs), theta)
+            bound = bound - _total(theta * case.kink_pg)
             slopes["pg"] = slopes["pg"] + kinks.by_generator(case, theta)
     for name, slope in slopes.items():
-        lower, upper = boxes.get(name, (-np.inf, np.inf))
-        if far < np.inf:
-            lower, upper = np.nan_to_num(lower, neginf=-far), np.nan_to_num(upper, posinf=far)
-        bound = bound + per_sample(_minimum(curvatures.get(name), slope, lower, upper))
-    return np.asarray(bound)
+        limits = boxes.get(name, (-np.inf, np.inf))
+        lower, upper = (namespace(x).nan_to_num(x, neginf=-far, posinf=far) if far < np.inf else x for x in limits)
+        bound = bound + _total(_minimum(curvatures.get(name), slope, lower, upper))
+    return bound
 
 
-def _angle_reach(case: Grid) -> np.ndarray:
+def _origin(formulation: Formulation, case: Grid, inputs: Arrays) -> dict[str, Array]:
+    pd = inputs["pd"]
+    zeros = np.zeros if isinstance(pd, np.ndarray) else pd.new_zeros
+    return {name: zeros((len(pd), *key.shape(case))) for name, key in formulation.primal.items()}
+
+
+def _total(values: Array) -> Array:
+    return per_sample(values) if isinstance(values, np.ndarray) else values.reshape(len(values), -1).sum(-1)
+
+
+def _angle_reach(case: Grid) -> Array:
     """The limits along a path from the reference bus keep every DC angle within this. A rating is one too."""
-    widest = np.maximum(-case.dvamin, case.dvamax)
+    xp = namespace(case.dvamax)
+    widest = xp.maximum(-case.dvamin, case.dvamax)
     if len(case.wide_branches):
-        rated = case.smax / np.where(case.dc_b == 0, np.inf, np.abs(case.dc_b)) + np.abs(case.dc_shift)
-        widest = np.where(np.isinf(widest), rated, widest)
-    return np.asarray(widest.sum(-1, keepdims=True))
+        rated = case.smax / xp.where(case.dc_b == 0, np.inf, abs(case.dc_b)) + abs(case.dc_shift)
+        widest = xp.where(xp.isinf(widest), rated, widest)
+    return widest.sum(-1)[..., None]
 
 
 def _pays_for_kinks(formulation: Formulation, case: Grid, inputs: Arrays, smooth: Arrays, origin: Arrays) -> bool:
@@ -86,7 +114,7 @@ def _pays_for_kinks(formulation: Formulation, case: Grid, inputs: Arrays, smooth
     if "pg" not in origin:
         return False
     past = {**origin, "pg": origin["pg"] + case.kink_pg.max() + 1}
-    return not np.array_equal(*(formulation.objective(case, given, past) for given in (inputs, smooth)))
+    return bool((formulation.objective(case, inputs, past) != formulation.objective(case, smooth, past)).any())
 
 
 def proves_infeasibility(
@@ -122,13 +150,11 @@ def shows_local_infeasibility(formulation: Formulation, case: Case, inputs: Arra
     return np.asarray(bound > PRIMAL_TOLERANCE * np.maximum(*(np.abs(y[name]).max(-1) for name in ("kcl_p", "kcl_q"))))
 
 
-def _minimum(
-    curvature: np.ndarray | None, slope: np.ndarray, lower: np.ndarray | float, upper: np.ndarray | float
-) -> np.ndarray:
+def _minimum(curvature: Array | None, slope: Array, lower: Array, upper: Array) -> Array:
     """min curvature·x² + slope·x for lower ≤ x ≤ upper."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        linear = np.where(slope == 0, 0.0, slope * np.where(slope > 0, lower, upper))
-        if curvature is None:
-            return linear
-        best = np.clip(-slope / (2 * curvature), lower, upper)
-        return np.where(curvature > 0, (curvature * best + slope) * best, linear)
+    xp = namespace(slope)
+    end = xp.where(slope == 0, 0.0, xp.where(slope > 0, lower, upper))
+    if curvature is None or not (curved := curvature > 0).any():
+        return slope * end
+    best = xp.clip(-slope / xp.where(curved, 2 * curvature, 1.0), lower, upper)
+    return (curvature * xp.where(curved, best, 0.0) + slope) * xp.where(curved, best, end)

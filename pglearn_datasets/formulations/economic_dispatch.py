@@ -105,7 +105,7 @@ class EconomicDispatch(Formulation):
         price = self.nodal_prices(case, inputs, y)
         return {
             "pg": network.generator_prices(case, inputs, price) + y["pg"],
-            "r": in_service(y["reserve_requirement"][..., None] * np.ones(case.G), gens) + y["pg"].clip(max=0),
+            "r": in_service(y["reserve_requirement"][..., None] * (case.gen_bus >= 0), gens) + y["pg"].clip(max=0),
             "pf": y["pf"] - y["ptdf_flow"],
             "δf": abs(y["pf"]) * float(self.soft_thermal_limit),
         }

@@ -1,7 +1,5 @@
 """The parts of a model that several formulations share."""
 
-import numpy as np
-
 from pglearn_datasets.formulations.arrays import Array, Arrays, Grid, at_buses, in_service
 from pglearn_datasets.formulations.constraints import Between, Constraint, Equal
 from pglearn_datasets.formulations.schema import BRANCH, BUS, Bounds
@@ -49,7 +47,7 @@ def reference_angles(case: Grid, va: Array) -> Equal:
 
 def at_references(case: Grid, y: Array) -> Array:
     """The gradient of `reference_angles`, times its dual."""
-    return y[..., None] * (np.arange(case.N) == case.island_ref)
+    return y[..., None] * case.is_ref
 
 
 def outflow(case: Grid, per_branch: Array) -> Array:

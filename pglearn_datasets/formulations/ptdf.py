@@ -31,11 +31,13 @@ def ptdf_flows(case: Grid, inputs: Arrays, injection: Array) -> Array:
     return susceptance * network.angle_difference(case, solve_angles(case, susceptance, injection))
 
 
-def ptdf_prices(case: Case, inputs: Arrays, y: np.ndarray) -> np.ndarray:
+def ptdf_prices(case: Grid, inputs: Arrays, y: Array) -> Array:
     """Φᵀ·y: the transpose of `ptdf_flows`."""
     if isinstance(y, Magnitude):
         return y.sum(-1, keepdims=True) * np.ones(case.N)
     susceptance = susceptances(case, inputs)
+    if not isinstance(y, np.ndarray):
+        return case.dc_flows.angles(susceptance, network.outflow(case, susceptance * y)).to(y.dtype)
     return solve_angles(case, susceptance, network.outflow(case, susceptance * y))
 
 

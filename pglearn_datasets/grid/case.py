@@ -41,7 +41,7 @@ INDICES: Mapping[str, str] = {
 DERIVED = (
     *("quadratic_cost", "ref_buses", "island_ref", "far_bus", "far_share", "kink_first", "kink_previous"),
     *("dc_b", "dc_shift", "is_short", "inverse_tap", "wide_branches", "is_wide", "has_angle_limit"),
-    *("has_sector", "sector_centre", "sector_low", "sector_high"),
+    *("has_sector", "sector_centre", "sector_low", "sector_high", "is_ref"),
 )
 """The arrays that formulations read, and that follow from the others."""
 _MAY_BE_INFINITE = ("pgmin", "pgmax", "qgmin", "qgmax", "dvamin", "dvamax")
@@ -184,6 +184,10 @@ class Case:
     def island_ref(self) -> np.ndarray:
         """The reference bus of each bus."""
         return parts.island_references(self)
+
+    @cached_property
+    def is_ref(self) -> np.ndarray:
+        return np.asarray(np.arange(self.N) == self.island_ref)
 
     @cached_property
     def is_terminal(self) -> np.ndarray:

@@ -19,8 +19,8 @@ from pglearn_datasets.storage import open_store
 def saved(two_bus, tmp_path):
     """Write the report of a DC model that gives this dispatch."""
 
-    def write(name, pg, *, rows=3, model=None, **options):
-        seeds = {"seed": open_seeds(two_bus)[:rows], "model": model}
+    def write(name, pg, *, rows=3, model=None, times=None, **options):
+        seeds = {"seed": open_seeds(two_bus)[:rows], "model": model} | (times or {})
         report = evaluate({"pg": [pg] * rows} | seeds, two_bus, formulation="DCOPF", partial=True, **options)
         (tmp_path / f"{name}.json").write_text(json.dumps(report, indent=2))
         return tmp_path / f"{name}.json"
@@ -70,6 +70,33 @@ def test_predictions_are_ranked_with_reports(saved, two_bus, cli, tmp_path):
     assert [row[1] for row in formats.board_table(board).rows] == [f"report ({unnamed})", f"report ({report})"]
     with pytest.raises(PGLearnError, match="--tolerance is for scoring files of predictions"):
         rank([report], tolerance=0.1)
+
+
+def test_a_model_that_is_slower_than_solving_is_told_so(saved):
+    def standing(*paths):
+        (board,) = rank(paths)
+        table = formats.board_table(board)
+        assert "bound gap" not in table.headings
+        return {row[1]: ("slower than solving" in row[3], row[-1]) for row in table.rows}
+
+    times = {"batched": {"throughput": 50, "inference_time": 0.1}, "single": {"inference_time": 0.1}, "untimed": {}}
+    paths = [saved(name, [1, 0.5], times=own) for name, own in times.items()]
+    solver = saved("solver", [1, 0.5], times={"throughput": 100, "inference_time": 0.3})
+    expected = {"batched": (True, "0.5"), "single": (False, "3"), "untimed": (False, "-"), "solver": (False, "1")}
+    assert standing(*paths, solver) == expected
+
+    stored = json.loads(solver.read_text())["timing"]["solver_time"]["mean"]
+    paths = [saved(name, [1, 0.5], times={"throughput": ratio / stored}) for name, ratio in (("a", 0.25), ("b", 4))]
+    assert standing(*paths) == {"a": (True, "0.25"), "b": (False, "4")}
+
+
+def test_duals_are_listed_with_their_bound(two_bus, saved, tmp_path):
+    prices = {"dual/kcl_p": [[1000.0, 1000.0]] * 3}
+    (board,) = rank(
+        [saved("r", [1, 0.5]), save_predictions(tmp_path / "y.h5", prices, dataset=two_bus, formulation="DCOPF")]
+    )
+    table = formats.board_table(board)
+    assert [row[table.headings.index("bound gap")] for row in table.rows] == ["-", "40%"]
 
 
 def test_what_rounding_does_to_the_labels_costs_no_model_anything(saved):

@@ -3,8 +3,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from unusual import congested
 
-from pglearn_datasets import evaluate
+from pglearn_datasets import evaluate, solve
+from pglearn_datasets.formulations import get_formulation
+from pglearn_datasets.formulations.columns import under
 from pglearn_datasets.metrics.scoring.dual_bounds import certified_bound
 from pglearn_datasets.metrics.scoring.per_instance import widened
 
@@ -62,3 +65,27 @@ def test_a_few_duals_are_completed_to_a_useful_bound(published, labels, name, ke
     report = evaluate({f"dual/{key}": y[key] for key in keys}, published, formulation=name)
     assert -LABEL_ACCURACY < report["duals"]["bound_gap"]["max"] < most
     assert report["optimality_gap"] is report["violations"] is report["duals"]["certified_gap"] is None
+
+
+@pytest.mark.parametrize(
+    ("kind", "dc_model", "keys"),
+    [
+        ("DCOPF", "powermodels", ["kcl_p", "pf", "va_diff"]),
+        ("DCOPF", "matpower", ["kcl_p", "pf", "va_diff"]),
+        ("EconomicDispatch", "matpower", ["power_balance", "reserve_requirement", "ptdf_flow"]),
+        ("SOCOPF", "powermodels", ["kcl_p", "kcl_q", "sm_fr", "sm_to", "jabr", "va_diff"]),
+    ],
+)
+def test_completed_duals_prove_the_cost_on_a_grid_with_every_part(kind, dc_model, keys):
+    case, formulation = congested(kind, dc_model), get_formulation(kind)
+    levels = np.linspace(0.5, 0.8, 4)[:, None]
+    reserves = {"rmax": 0.6 * case.pgmax.clip(min=0), "reserve_requirement": 0.9} if kind == "EconomicDispatch" else {}
+    columns = solve(case, {"pd": levels * case.pd, "qd": levels * case.qd} | reserves, formulation=kind)
+    inputs, true = under(columns, "input"), under(columns, f"{kind}/dual")
+    optimum, y = columns[f"{kind}/meta/primal_objective_value"], {key: true[key] for key in keys}
+    assert kind != "DCOPF" or min(np.abs(y["va_diff"]).max(), np.abs(y["pf"]).max()) > 1
+    np.testing.assert_allclose(certified_bound(formulation, case, inputs, y), optimum, rtol=1e-5)
+
+    noise = np.random.default_rng(0).normal
+    bound = certified_bound(formulation, case, inputs, {k: v + noise(size=v.shape) / 10 for k, v in y.items()})
+    assert (bound < optimum).all() and (bound > (0.9 if kind == "SOCOPF" else 0.995) * optimum).all()
