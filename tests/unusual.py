@@ -52,5 +52,5 @@ def congested(kind, dc_model="powermodels"):
     """`unusual_case`, in which a rating and a one-sided angle limit bind. Economic dispatch gets a single island."""
     case = unusual_case(kind != "EconomicDispatch")
     smax, dvamax = case.smax.copy(), case.dvamax.copy()
-    smax[0], dvamax[case.E - 20] = 1.05, 0.09
+    smax[0], dvamax[case.E - 20] = 1.05, 0.085
     return replace(case, smax=smax, dvamax=dvamax, dc_model=dc_model)

@@ -35,6 +35,7 @@ class TensorCase(nn.Module):
     def __init__(self, case: Case, with_ptdf: bool) -> None:
         super().__init__()
         self.ref_bus, self.network, self.dc_model = case.ref_bus, case.network, case.dc_model
+        self.size = case.size
         self._exact = {name: getattr(case, name) for names in (*ARRAYS.values(), DERIVED, _MORE) for name in names}
         if with_ptdf:
             self.dc_flows = DCFlows(case)
