@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from pglearn_datasets.errors import PGLearnError, unknown, warn
 from pglearn_datasets.formulations import get_formulation
 from pglearn_datasets.formulations.registry import SHORT_NAMES, known_kinds
@@ -197,7 +199,7 @@ def _outages(case: Case, table: Table) -> Table:
             f"The odds of outages (sampler.status.odds) must be a list, such as [3, 1]; got {odds!r:.60}."
         )
     most = whole_number(table.get("outages", len(odds) or 1), "the outages (sampler.status.outages)", 1, MOST_OUTAGES)
-    if most > (losable := case.G + case.E - case.N + 1):
+    if most > (losable := int(np.sum(~case.is_terminal)) + case.E - case.N + len(case.ref_buses)):
         raise PGLearnError(f"{case.case} can lose {losable} parts at most and stay connected. Ask for fewer outages.")
     odds = [number(value, "each of the odds of outages (sampler.status.odds)", 0) for value in odds]
     if "odds" in table and (len(odds) != most or not any(odds)):

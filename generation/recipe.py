@@ -55,6 +55,8 @@ def configured(origin: Origin, settings: Settings) -> tuple[Table, Job]:
     with naming(origin.source):
         config = complete_config(origin.case, settings)
         specs = [checked(spec, not origin.file) for spec in model_specs(config)]
+        for spec in specs:
+            spec.formulation.check_case(origin.case)
         return config, Job(origin.case, specs, settings.solver)
 
 

@@ -11,9 +11,15 @@ from huggingface_hub import DatasetCardData
 
 from pglearn_datasets import __version__
 from pglearn_datasets.builders.exporting.description import PAPER, PGLIB, Description
+from pglearn_datasets.storage.conventions.case_fields import optional_fields
 from pglearn_datasets.storage.conventions.names import DEFAULT_CONFIG
 from pglearn_datasets.storage.conventions.side_files import CARD_MARK
 from pglearn_datasets.storage.parquet.writer import shard_pattern
+
+_FURTHER = """
+
+The labels also obey parts of the grid that the paper's format lacks. Those are under the key `pglearn` of that file, and a
+program that ignores them has another model."""
 
 
 def card_text(about: Description) -> str:
@@ -63,6 +69,7 @@ def _introduction(about: Description) -> str:
 
 def _usage(about: Description) -> str:
     config, split = [*about.configs][:2][-1], next(iter(about.rows))
+    further = _FURTHER if optional_fields(about.store.case) else ""
     return f"""## Usage
 
 ```python
@@ -74,7 +81,7 @@ rows = load_dataset("path/or/hub-id", {json.dumps(config)}, split="{split}")
 The config `{DEFAULT_CONFIG}` has every column. A formulation's config has `input/*` and that formulation's `primal/*`,
 `dual/*` and `meta/*`. Powers and voltages are per unit and angles are in radians. The grid is in
 `{about.case_file.path}`, whose indices count from 1. With the package pglearn-datasets, `pglearn_datasets.load_dataset`
-fetches only the columns and splits that you ask for, and `pglearn-eval` scores predictions."""
+fetches only the columns and splits that you ask for, and `pglearn-eval` scores predictions.{further}"""
 
 
 def _provenance(about: Description) -> str:

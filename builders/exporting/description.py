@@ -11,6 +11,7 @@ from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.formulations.instance import FIELDS
 from pglearn_datasets.grid import catalogue_entry
 from pglearn_datasets.grid.pglib import pglib_files, short_name
+from pglearn_datasets.grid.wording import further_parts
 from pglearn_datasets.storage import Store
 from pglearn_datasets.storage.conventions.names import DEFAULT_CONFIG
 from pglearn_datasets.storage.conventions.side_files import read_card
@@ -42,9 +43,10 @@ class Description:
     def summary(self) -> str:
         case = self.store.case
         own = f" Each has its own {', '.join(self.fields)}, in place of the grid's." if self.fields else ""
+        further = f" {parts}" if (parts := further_parts(case)) else ""
         return (
             f"{sum(self.rows.values()):,} optimal power flow instances on a grid of {case.N:,} buses, "
-            f"{case.L:,} loads, {case.G:,} generators and {case.E:,} branches.{own}"
+            f"{case.L:,} loads, {case.G:,} generators and {case.E:,} branches.{own}{further}"
         )
 
     @property

@@ -1,4 +1,4 @@
-"""Taking parts out of service, so that the grid stays connected."""
+"""Taking parts out of service, so that each island stays connected."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from pglearn_datasets.formulations.columns import Batch
@@ -19,7 +20,10 @@ MOST_OUTAGES = 32  # half the bits of `cycle_labels`
 
 @dataclass(frozen=True)
 class Outages:
-    """`table` is a checked `[sampler.status]` table. Each part is a branch with its `branch_share`, or a generator."""
+    """`table` is a checked `[sampler.status]` table. Each part is a branch with its `branch_share`, or a generator.
+
+    The terminal of a DC line is neither.
+    """
 
     case: Case
     table: Mapping[str, Any]
@@ -40,10 +44,10 @@ class Outages:
         """
         legacy = "rule" not in self.table
         branch = (draws[:, -2 if legacy else used] < share) & (len(self._removable) > 0)
-        counts = np.where(branch, len(self._removable), self.case.G)
+        counts = np.where(branch, len(self._removable), len(self._units))
         pick = (draws[:, -1] * counts).astype(int) if legacy else choices(seeds, used + 1, counts)
         inputs["branch_status"][branch, self._removable[pick[branch]]] = False
-        inputs["gen_status"][~branch, pick[~branch]] = False
+        inputs["gen_status"][~branch, self._units[pick[~branch]]] = False
 
     def _others(self, inputs: Batch, more: np.ndarray, draws: np.ndarray, share: float) -> None:
         """So many `more` for each sample, one at a time among those that can still go."""
@@ -53,10 +57,14 @@ class Outages:
             rows = np.flatnonzero(more > step)
             labels[rows] = _without(labels[rows], ~branches[rows])
             coin, place = draws[rows, 2 * step], draws[rows, 2 * step + 1]
-            removable = labels[rows] != 0
-            is_branch = removable.any(1) & ((coin < share) | ~gens[rows].any(1))
+            removable, running = labels[rows] != 0, gens[rows] & ~self.case.is_terminal
+            is_branch = removable.any(1) & ((coin < share) | ~running.any(1))
             branches[rows[is_branch], _picked(removable[is_branch], place[is_branch])] = False
-            gens[rows[~is_branch], _picked(gens[rows[~is_branch]], place[~is_branch])] = False
+            gens[rows[~is_branch], _picked(running[~is_branch], place[~is_branch])] = False
+
+    @cached_property
+    def _units(self) -> np.ndarray:
+        return np.flatnonzero(~self.case.is_terminal)
 
     @cached_property
     def _removable(self) -> np.ndarray:
@@ -68,21 +76,25 @@ class Outages:
 
 
 def cycle_labels(case: Case) -> np.ndarray:
-    """64 bits for each branch, whose XOR is 0 over any set that cuts the grid, and otherwise only by a 2⁻⁶⁴ chance.
+    """64 bits for each branch, whose XOR is 0 over any set that cuts an island, and otherwise only by a 2⁻⁶⁴ chance.
 
     A branch outside a spanning tree has random bits, and one in it the XOR of those whose cycles run through it.
     So a bridge has 0.
     """
-    order, parents = breadth_first_order(case.A.T @ case.A, case.ref_bus, directed=False)
+    # One search covers every island if their reference buses are joined. No cycle runs through those joints.
+    ends = np.append(case.bus_fr, case.ref_buses[:-1]), np.append(case.bus_to, case.ref_buses[1:])
+    graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(case.N, case.N))
+    order, parents = breadth_first_order(graph, case.ref_bus, directed=False)
+    below = order[~np.isin(order, case.ref_buses)]
     upward = np.zeros(case.N, int)
     for near, far in ((case.bus_fr, case.bus_to), (case.bus_to, case.bus_fr)):
         leads_up = np.flatnonzero(parents[near] == far)
         upward[near[leads_up]] = leads_up
     labels, leaving = side_bits([0], "cycles", case.E)[0], np.zeros(case.N, np.uint64)
-    labels[upward[order[1:]]] = 0
-    for ends in (case.bus_fr, case.bus_to):
-        np.bitwise_xor.at(leaving, ends, labels)
-    for bus in order[:0:-1].tolist():
+    labels[upward[below]] = 0
+    for buses in (case.bus_fr, case.bus_to):
+        np.bitwise_xor.at(leaving, buses, labels)
+    for bus in below[::-1].tolist():
         labels[upward[bus]] = leaving[bus]
         leaving[parents[bus]] ^= leaving[bus]
     return labels

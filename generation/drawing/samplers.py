@@ -93,6 +93,8 @@ class Sampler:
             if np.shape(values) != keys[name].shape(self.case) or not is_finite:
                 needed = f"finite numbers of shape {keys[name].shape(self.case)}"
                 raise PGLearnError(f"The sampler's {name!r} for seed {seed} must be {needed}; got {np.shape(values)}.")
+            if name in FIELDS and not np.size(values):  # slopes, on a grid without kinks
+                continue
             if name not in inputs and self.columns is not None:
                 raise PGLearnError(
                     f"The sampler gives {name!r} for seed {seed}, but for none of the first {_SETTLING_SEEDS}, which "
@@ -122,10 +124,11 @@ def noise_factors(table: Mapping[str, Any], draws: np.ndarray) -> np.ndarray:
 
 def e2elr_reserves(case: Case, table: Mapping[str, Any], draws: np.ndarray) -> Batch:
     """A requirement of U(l, u) times the largest unit; offers in proportion to range, `factor` such units in all."""
-    largest, spans = case.pgmax.max(), case.pgmax - case.pgmin
+    units, offers = ~case.is_terminal, np.zeros(case.G)
+    largest, spans = case.pgmax[units].max(), (case.pgmax - case.pgmin)[units]
     if not 0 < spans.sum() < np.inf:
         raise PGLearnError(f"E2ELR reserves need finite generator limits with some range, which {case.case} lacks.")
-    offers = np.minimum(table["factor"] * largest / spans.sum() * spans, case.pgmax).clip(min=0)
+    offers[units] = np.minimum(table["factor"] * largest / spans.sum() * spans, case.pgmax[units]).clip(min=0)
     return {
         "reserve_requirement": (table["l"] + (table["u"] - table["l"]) * draws) * largest,
         "rmax": np.tile(offers, (len(draws), 1)),

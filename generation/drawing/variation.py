@@ -1,4 +1,7 @@
-"""Costs, limits and impedances that differ by sample. Each kind draws from a stream of its own."""
+"""Costs, limits and impedances that differ by sample. Each kind draws from a stream of its own.
+
+The terminals of DC lines keep their values.
+"""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -32,17 +35,25 @@ def _costs(grid: Grid) -> Batch:
 
 
 def _cost(grid: Grid, sigma: float, draw: Draw) -> Batch:
-    factor = 1 + sigma * (2 * draw(grid.G) - 1)
-    return {name: factor * values for name, values in _costs(grid).items()}
+    factor = 1 + sigma * (2 * draw(grid.G) - 1) * ~grid.is_terminal
+    slopes = {"kink_slope": factor[:, grid.kink_gen] * grid.kink_slope} if len(grid.kink_gen) else {}
+    return {name: factor * values for name, values in _costs(grid).items()} | slopes
 
 
 def _shuffled_costs(case: Case, grid: Grid, draw: Draw) -> Batch:
-    """Among the units that can produce. A condenser's cost of 0 would make most power free."""
-    units = np.flatnonzero(case.pgmax > 0)
+    """Among the units that can produce. A condenser's cost of 0 would make most power free.
+
+    Kinks lie at their own unit's outputs. So on a grid with some, only c1 moves, and every curve keeps its bends.
+    """
+    units = np.flatnonzero((case.pgmax > 0) & ~case.is_terminal)
     shuffled = units[draw(len(units)).argsort(1, kind="stable")]
     order = np.tile(np.arange(case.G), (len(shuffled), 1))
     order[:, units] = shuffled
-    return {name: np.take_along_axis(np.atleast_2d(values), order, 1) for name, values in _costs(grid).items()}
+    costs = {name: np.take_along_axis(np.atleast_2d(values), order, 1) for name, values in _costs(grid).items()}
+    if not len(case.kink_gen):
+        return costs
+    above_c1 = grid.kink_slope - grid.c1[..., case.kink_gen]
+    return {"c1": costs["c1"], "kink_slope": costs["c1"][:, case.kink_gen] + above_c1}
 
 
 def _rating(grid: Grid, sigma: float, draw: Draw) -> Batch:
@@ -50,7 +61,8 @@ def _rating(grid: Grid, sigma: float, draw: Draw) -> Batch:
 
 
 def _capacity(grid: Grid, sigma: float, draw: Draw) -> Batch:
-    return {"pgmax": np.clip((1 - sigma * draw(grid.G)) * grid.pgmax, grid.pgmin, grid.pgmax)}
+    factor = 1 - sigma * draw(grid.G) * ~grid.is_terminal
+    return {"pgmax": np.clip(factor * grid.pgmax, grid.pgmin, grid.pgmax)}
 
 
 def _impedance(grid: Grid, sigma: float, draw: Draw) -> Batch:

@@ -4,10 +4,13 @@ from collections import Counter
 
 import numpy as np
 
+from pglearn_datasets.formulations.arrays import summed
 from pglearn_datasets.formulations.columns import Batch, Termination, infeasible, solved, under
 from pglearn_datasets.formulations.instance import resolve
 from pglearn_datasets.generation.running.ledger import Ledger
 from pglearn_datasets.generation.running.solved_rows import solved_rows
+from pglearn_datasets.grid import Case
+from pglearn_datasets.grid.parts import islands
 from pglearn_datasets.storage import Header
 
 FEW = 0.5  # of the samples
@@ -21,11 +24,20 @@ def why_few(ledger: Ledger) -> str:
     return causes.message()
 
 
+def _systems(case: Case) -> np.ndarray:
+    """Each bus's island, where those that DC lines join count as one."""
+    sending, receiving = case.gen_bus[case.dcline_from], case.gen_bus[case.dcline_to]
+    return islands(case.N, np.append(case.bus_fr, sending), np.append(case.bus_to, receiving))
+
+
 class Causes:
-    """Gives each unsolved sample the first cause that holds. Sums of powers come first, as they need no solver."""
+    """Gives each unsolved sample the first cause that holds. Sums of powers come first, as they need no solver.
+
+    They have a column for each system that must supply itself. The terminals of DC lines add nothing to them.
+    """
 
     def __init__(self, header: Header) -> None:
-        self._header = header
+        self._header, self._system = header, _systems(header.case)
         self._counts: Counter[str] = Counter()
         self._examples: dict[str, str] = {}
         self._statuses: Counter[str] = Counter()
@@ -38,30 +50,35 @@ class Causes:
         metas = {name: under(batch, f"{name}/meta") for name in self._header.config["OPF"]}
         unsolved = {name: ~solved(meta) for name, meta in metas.items()}
         feasible = ~np.any(list(unsolved.values()), axis=0)
-        grid, running, demand = resolve(case, inputs), inputs["gen_status"], inputs["pd"].sum(1, dtype=float)
-        least, most = (np.where(running, limit, 0).sum(1) for limit in (grid.pgmin, grid.pgmax))
-        left = ~feasible
+        grid, running, systems = resolve(case, inputs), inputs["gen_status"], self._system.max() + 1
+        demand, left = summed(inputs["pd"].astype(float), self._system[case.load_bus], systems), ~feasible
+
+        def total(by_generator: np.ndarray, counted: np.ndarray = running) -> np.ndarray:
+            return summed(np.where(counted & ~case.is_terminal, by_generator, 0.0), self._system[case.gen_bus], systems)
 
         def blame(cause: str, holds: np.ndarray, *compared: np.ndarray) -> np.ndarray:
-            rows = left & holds
+            rows = left & holds.reshape(len(left), -1).any(1)
             left[rows] = False
             self._counts[cause] += int(rows.sum())
             if compared and rows.any():
                 row = rows.argmax()
-                powers = " against ".join(f"{values[row] * case.base_mva:.6g} MW" for values in compared)
+                at = row, holds[row].argmax()
+                powers = " against ".join(f"{values[at] * case.base_mva:.6g} MW" for values in compared)
+                powers += ", in one island" * int(holds.shape[1] > 1)
                 self._examples.setdefault(cause, f" (seed {inputs['seed'][row]}: {powers})")
             return rows
 
+        least, most, intact = total(grid.pgmin), total(grid.pgmax), total(grid.pgmax, np.ones_like(running))
         short = demand > most
-        blame("fatal outage", short & (most <= 0) & ~running.all(1))
-        blame("capacity", short & (demand > grid.pgmax.sum(-1)), demand, most)
+        blame("fatal outage", short & (most <= 0) & (intact > 0))
+        blame("capacity", short & (demand > intact), demand, most)
         blame("outage", short, demand, most)
         blame("minimum", demand < least, demand, least)
         for name in metas:
             if (formulation := self._header.formulation(name)) and "rmax" in formulation.inputs:
-                offered = np.where(running, np.minimum(inputs["rmax"], grid.pgmax - grid.pgmin), 0).sum(1)
-                spare, wanted = np.minimum(offered, most - demand), inputs["reserve_requirement"]
-                blame("reserves", unsolved[name] & (wanted > spare), wanted, spare)
+                offered = total(np.minimum(inputs["rmax"], grid.pgmax - grid.pgmin))
+                spare, wanted = np.minimum(offered, most - demand), inputs["reserve_requirement"][:, None]
+                blame("reserves", unsolved[name][:, None] & (wanted > spare), wanted, spare)
         failed = blame("solver", ~np.any([infeasible(meta) for meta in metas.values()], axis=0))
         for name, meta in metas.items():
             self._statuses.update(meta["termination_status"][failed & unsolved[name]].tolist())
@@ -88,7 +105,7 @@ class Causes:
             lower = higher = "check the unit of the time series, and that it is meant for this grid"
         elif "custom" in sampler:
             lower = higher = "check the demand that the sampler gives"
-        if not sampler.get("commit") and self._header.case.G > 1:
+        if not sampler.get("commit") and np.sum(~self._header.case.is_terminal) > 1:
             higher = f"give --commit, which switches units off, or {higher}"
         intact = "leave out --n-minus-1" if sampler["status"]["type"] == "Nminus1" else "check the given gen_status"
         if "outages" in sampler["status"]:

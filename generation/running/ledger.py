@@ -14,7 +14,7 @@ from pglearn_datasets.generation.drawing.split import train_ratio, train_rows
 from pglearn_datasets.grid.case import ARRAYS
 from pglearn_datasets.storage import SPLITS, Header
 from pglearn_datasets.storage.completeness import lacking_rows
-from pglearn_datasets.storage.conventions.versions import stored_fields
+from pglearn_datasets.storage.conventions.versions import stored_fields, version_of
 from pglearn_datasets.storage.hdf5.ptdf_file import PTDF_FILE, needs_ptdf
 from pglearn_datasets.storage.locate import finished_store
 from pglearn_datasets.storage.writing.atomic import writing
@@ -89,8 +89,8 @@ class Ledger:
         return self.seeds[(number - 1) * samples // shards : number * samples // shards]
 
     def final_header(self) -> Header:
-        """With the format version that the solved samples need."""
-        return replace(self.header, version=2) if self.work.needs() else self.header
+        """With the format version that the grid and the solved samples need."""
+        return replace(self.header, version=max(version_of(self.header), 2 if self.work.needs() else 1))
 
     def completed(self, batch: Batch) -> Batch:
         """Solved rows, with the case's own values for a field that a custom sampler varied only in others."""

@@ -33,7 +33,20 @@ def limits(formulation: Formulation, case: Grid, inputs: Batch, x: Batch) -> dic
         if (status := inputs.get(f"{formulation.dual[name].axis}_status")) is not None:
             applies &= status.repeat(slack.shape[-1] // status.shape[-1], axis=-1)[:, None] != 0
         found[name] = Limits(applies, applies & (slack <= 0))
+    if len(case.kink_gen) and "pg" in x:
+        found["cost_segment"] = _segments(case, inputs, x["pg"])
     return found
+
+
+def _segments(case: Grid, inputs: Batch, pg: np.ndarray) -> Limits:
+    """A piecewise cost is at least the line of each segment, which binds on that segment. At a kink, two bind."""
+    first = np.flatnonzero(case.kink_first)
+    owners = np.insert(case.kink_gen, first, case.kink_gen[first])
+    starts = np.insert(case.kink_pg, first, -np.inf)
+    ends = np.insert(case.kink_pg, np.append(first[1:], len(case.kink_pg)), np.inf)
+    output, near = pg[:, None, owners], tolerance(pg[:, None, owners])
+    applies = inputs.get("gen_status", np.ones_like(pg))[:, None, owners] != 0
+    return Limits(applies, applies & (starts - near <= output) & (output <= ends + near))
 
 
 def tolerance(value: np.ndarray) -> np.ndarray:

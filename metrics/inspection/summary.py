@@ -8,6 +8,7 @@ import numpy as np
 
 from pglearn_datasets.formulations.columns import infeasible, solved, under
 from pglearn_datasets.formulations.tally import Tally
+from pglearn_datasets.grid.wording import further_parts
 from pglearn_datasets.solvers.outcome import FAST_KINDS, FAST_SOLVERS
 from pglearn_datasets.storage import Source, Store, open_store
 
@@ -26,6 +27,7 @@ def summarize(source: Source | Store, tallies: Mapping[str, Tally] | None = None
         "loads": case.L,
         "generators": case.G,
         "branches": case.E,
+        "further_parts": further_parts(case),
         "sampler": _sampler(config),
         "provenance": asdict(store.header.provenance) if store.header.provenance else None,
         "caveat": store.header.caveat,

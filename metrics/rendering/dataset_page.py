@@ -61,6 +61,7 @@ def _introduction(summary: Description) -> list[str]:
     return [
         f"{summary['source']}: {summary['network']} network, {summary['layout']} layout.",
         "{buses:,} buses, {loads:,} loads, {generators:,} generators, {branches:,} branches.".format(**summary),
+        *filter(None, [summary["further_parts"]]),
         *([f"Demand: {summary['sampler']}."] if summary["sampler"] else []),
     ]
 

@@ -22,6 +22,8 @@ def show_descriptions(descriptions: Sequence[Mapping[str, Any]]) -> None:
 def show_summary(summary: Mapping[str, Any], lead: str = "") -> None:
     show(f"{lead}{summary['source']}: {summary['case']}, {summary['network']} network, {summary['layout']} layout")
     show("{buses} buses, {loads} loads, {generators} generators, {branches} branches".format(**summary))
+    if summary["further_parts"]:
+        show(summary["further_parts"])
     if origin := summary["provenance"]:
         show(f"Converted from {origin['format']}. Licence: {origin['license'] or 'not stated'}. {origin['credit']}")
     if summary["caveat"]:

@@ -1,4 +1,4 @@
-"""The paper's models in Pyomo, written from the paper and sharing no code with the solvers or the checks."""
+"""The paper's models in Pyomo, written from the paper and sharing no constraint with the solvers or the checks."""
 
 import math
 from collections.abc import Mapping
@@ -15,6 +15,7 @@ from pglearn_datasets.formulations.instance import sample_case, varied
 from pglearn_datasets.formulations.ptdf import is_cut
 from pglearn_datasets.grid.case import ARRAYS, Case
 from pglearn_datasets.solvers.batch import default_inputs
+from pglearn_datasets.solvers.branches import idle_voltages
 from pglearn_datasets.storage import Source, load_case
 
 
@@ -29,6 +30,7 @@ def to_pyomo(
     given |= under(given, "input")
     grid = sample_case(load_case(case), {name: np.asarray(given[name], float) for name in varied(given)})
     kind = get_formulation(formulation) if isinstance(formulation, str) else formulation
+    kind.check_case(grid)
     d = _data(grid, given)
     m = pyo.ConcreteModel(name=f"{kind.kind} of {grid.case}")
     m.buses, m.gens, m.branches = (pyo.Set(initialize=range(count)) for count in (grid.N, grid.G, grid.E))
@@ -38,6 +40,8 @@ def to_pyomo(
         if any(d.c2)
         else sum(d.gen_status[g] * (d.c1[g] * m.pg[g] + d.c0[g]) for g in m.gens)
     )
+    if d.kink_gen:
+        _piecewise_costs(m, d)
     if isinstance(kind, ACOPF):
         _acopf(m, d)
     elif isinstance(kind, SOCOPF):
@@ -51,11 +55,24 @@ def to_pyomo(
     return m
 
 
+def _piecewise_costs(m: Any, d: Any) -> None:
+    """The output `beyond` each kink costs what the slope rises by there."""
+    m.kinks = pyo.Set(initialize=range(len(d.kink_gen)))
+    m.beyond = pyo.Var(m.kinks, bounds=(0, None))
+    m.kink = _each(m.kinks, lambda k: m.beyond[k] - m.pg[d.kink_gen[k]] >= -d.kink_pg[k])
+    slope = list(d.c1)
+    for k, g in enumerate(d.kink_gen):
+        m.cost.expr += d.gen_status[g] * (d.kink_slope[k] - slope[g]) * m.beyond[k]
+        slope[g] = d.kink_slope[k]
+
+
 def _acopf(m: Any, d: Any) -> None:
     m.vm = pyo.Var(
         m.buses, bounds=lambda _, i: (d.vmin[i], d.vmax[i]), initialize=lambda _, i: (d.vmin[i] + d.vmax[i]) / 2
     )
     angle = _angles(m, d)
+    if d.case.shift.any():  # equal angles are no place to start
+        m.va.set_values(dict(enumerate(idle_voltages(d.case)[1].tolist())))
     product = [m.vm[i] * m.vm[j] for i, j in zip(d.bus_fr, d.bus_to, strict=True)]
     wr, wi = ([product[e] * turn(angle[e]) for e in m.branches] for turn in (pyo.cos, pyo.sin))
     _power_flow(m, d, [m.vm[i] ** 2 for i in m.buses], wr, wi)
@@ -63,22 +80,33 @@ def _acopf(m: Any, d: Any) -> None:
 
 def _socopf(m: Any, d: Any) -> None:
     on = d.branch_status
-    # The extremes of vm_i·vm_j·cos θ and vm_i·vm_j·sin θ are at the limits, or at θ = 0.
+    limits = list(zip(d.dvamin, d.dvamax, strict=True))
+    wide = [max(-low, high) >= math.pi / 2 for low, high in limits]
+    # The extremes of vm_i·vm_j·cos θ and vm_i·vm_j·sin θ are at the limits, or at θ = 0. Wide limits do not count.
+    axes = [quarter * math.pi / 2 for quarter in range(4)]
     corners = [
         [
             (size * math.cos(angle), size * math.sin(angle))
             for size in (d.vmin[i] * d.vmin[j], d.vmax[i] * d.vmax[j])
-            for angle in (low, high, min(max(0, low), high))
+            for angle in (axes if is_wide else (low, high, min(max(0, low), high)))
         ]
-        for i, j, low, high in zip(d.bus_fr, d.bus_to, d.dvamin, d.dvamax, strict=True)
+        for i, j, (low, high), is_wide in zip(d.bus_fr, d.bus_to, limits, wide, strict=True)
     ]
-    least, most = np.min(corners, axis=1).T.tolist(), np.max(corners, axis=1).T.tolist()
+    least, most = (np.transpose([pick(each, axis=0) for each in corners]).tolist() for pick in (np.min, np.max))
     m.w = pyo.Var(m.buses, bounds=lambda _, i: (d.vmin[i] ** 2, d.vmax[i] ** 2))
     m.wr, m.wi = _switched(m.branches, least[0], most[0], on), _switched(m.branches, least[1], most[1], on)
     _power_flow(m, d, m.w, m.wr, m.wi)
     m.jabr = _each(m.branches, lambda e: m.wr[e] ** 2 + m.wi[e] ** 2 - m.w[d.bus_fr[e]] * m.w[d.bus_to[e]] <= 0)
-    m.va_diff_lb = _each(m.branches, lambda e: m.wi[e] - math.tan(d.dvamin[e]) * m.wr[e] >= 0, on)
-    m.va_diff_ub = _each(m.branches, lambda e: m.wi[e] - math.tan(d.dvamax[e]) * m.wr[e] <= 0, on)
+
+    def past(e: int, limit: float) -> Any:
+        """wi − tan(limit)·wr. Wide limits are measured from their middle."""
+        middle = sum(limits[e]) / 2 * wide[e]
+        cos, sin = math.cos(middle), math.sin(middle)
+        return cos * m.wi[e] - sin * m.wr[e] - math.tan(limit - middle) * (cos * m.wr[e] + sin * m.wi[e])
+
+    convex = [on[e] and high - low < math.pi for e, (low, high) in enumerate(limits)]
+    m.va_diff_lb = _each(m.branches, lambda e: past(e, d.dvamin[e]) >= 0, convex)
+    m.va_diff_ub = _each(m.branches, lambda e: past(e, d.dvamax[e]) <= 0, convex)
 
 
 def _dcopf(m: Any, d: Any) -> None:
@@ -87,22 +115,24 @@ def _dcopf(m: Any, d: Any) -> None:
     m.kcl_p = _each(
         m.buses,
         lambda i: (
-            _total(m.pg, d.gens[i]) - _total(m.pf, d.leaving[i]) + _total(m.pf, d.entering[i]) - d.pd[i] - d.gs[i] == 0
+            _supplied(m, d, i) - _total(m.pf, d.leaving[i]) + _total(m.pf, d.entering[i]) - d.pd[i] - d.gs[i] == 0
         ),
     )
-    m.ohm_pf = _each(m.branches, lambda e: -d.branch_status[e] * d.b[e] * angle[e] - m.pf[e] == 0)
+    m.ohm_pf = _each(m.branches, lambda e: d.branch_status[e] * d.dc_b[e] * (angle[e] - d.dc_shift[e]) - m.pf[e] == 0)
 
 
 def _economic_dispatch(m: Any, d: Any, kind: EconomicDispatch) -> None:
     on, running = d.branch_status, [g for g in m.gens if d.gen_status[g]]
-    if is_cut(d.case, susceptance := -(np.array(on) * d.b)):
+    if is_cut(d.case, susceptance := np.array(on) * d.dc_b):
         raise PGLearnError("Economic dispatch has no PTDF here: branches that are out, or have x = 0, cut the grid.")
     incidence = d.case.A.toarray()
     weighted = susceptance[:, None] * incidence
     others = [i for i in m.buses if i != d.case.ref_bus]
     ptdf = np.zeros_like(incidence)
     ptdf[:, others] = np.linalg.solve((incidence.T @ weighted)[np.ix_(others, others)], weighted[:, others].T).T
-    by_gen, by_demand = ptdf[:, d.gen_bus].tolist(), (ptdf @ d.pd).tolist()
+    shifted = susceptance * d.dc_shift
+    fixed = (ptdf @ (d.pd - incidence.T @ shifted) + shifted).tolist()
+    supplied = {i: _supplied(m, d, i) for i in m.buses if d.gens[i] or d.arriving[i]}
 
     m.pg.setlb(None)
     m.pg.setub(None)
@@ -111,9 +141,11 @@ def _economic_dispatch(m: Any, d: Any, kind: EconomicDispatch) -> None:
     m.δf = _switched(m.branches, [0] * len(on), [math.inf if kind.soft_thermal_limit else 0] * len(on), on)
     m.cost.expr += kind.thermal_penalty * _total(m.δf, m.branches)
     soft = float(kind.soft_thermal_limit)
-    m.power_balance = pyo.Constraint(expr=_total(m.pg, running) == sum(d.pd))
+    m.power_balance = pyo.Constraint(expr=sum(supplied.values()) == sum(d.pd))
     m.reserve_requirement = pyo.Constraint(expr=_total(m.r, running) >= d.reserve_requirement)
-    m.ptdf_flow = _each(m.branches, lambda e: sum(by_gen[e][g] * m.pg[g] for g in running) - m.pf[e] == by_demand[e])
+    m.ptdf_flow = _each(
+        m.branches, lambda e: sum(float(ptdf[e, i]) * supplied[i] for i in supplied) - m.pf[e] == fixed[e]
+    )
     m.pg_lb = _each(m.gens, lambda g: m.pg[g] >= (d.pgmin[g] if d.gen_status[g] else 0))
     m.pg_ub = _each(m.gens, lambda g: m.pg[g] + m.r[g] <= (d.pgmax[g] if d.gen_status[g] else 0))
     m.pf_lb = _each(m.branches, lambda e: m.pf[e] + soft * m.δf[e] >= -on[e] * d.smax[e])
@@ -122,10 +154,11 @@ def _economic_dispatch(m: Any, d: Any, kind: EconomicDispatch) -> None:
 
 def _angles(m: Any, d: Any) -> list[Any]:
     """Add the bus angles with their constraints, and return each branch's difference."""
-    m.va = pyo.Var(m.buses, initialize=0.0)
+    m.va = pyo.Var(m.buses, initialize=0.0, bounds=lambda _, i: (0, 0) if i in d.other_refs else (None, None))
     angle = [m.va[i] - m.va[j] for i, j in zip(d.bus_fr, d.bus_to, strict=True)]
     m.slack_bus = pyo.Constraint(expr=m.va[d.case.ref_bus] == 0)
-    m.va_diff = _each(m.branches, lambda e: (d.dvamin[e], angle[e], d.dvamax[e]), d.branch_status)
+    limited = (d.case.has_angle_limit * d.branch_status).tolist()
+    m.va_diff = _each(m.branches, lambda e: (d.dvamin[e], angle[e], d.dvamax[e]), limited)
     return angle
 
 
@@ -135,11 +168,11 @@ def _power_flow(m: Any, d: Any, w: Any, wr: Any, wi: Any) -> None:
     m.qg = _switched(m.gens, d.qgmin, d.qgmax, d.gen_status)
     m.pf, m.qf, m.pt, m.qt = (_switched(m.branches, [-limit for limit in d.smax], d.smax, on) for _ in range(4))
 
-    def balance(i: int, generation: Any, at_from: Any, at_to: Any) -> Any:
-        return _total(generation, d.gens[i]) - _total(at_from, d.leaving[i]) - _total(at_to, d.entering[i])
+    def sent(i: int, at_from: Any, at_to: Any) -> Any:
+        return _total(at_from, d.leaving[i]) + _total(at_to, d.entering[i])
 
-    m.kcl_p = _each(m.buses, lambda i: balance(i, m.pg, m.pf, m.pt) - d.gs[i] * w[i] == d.pd[i])
-    m.kcl_q = _each(m.buses, lambda i: balance(i, m.qg, m.qf, m.qt) + d.bs[i] * w[i] == d.qd[i])
+    m.kcl_p = _each(m.buses, lambda i: _supplied(m, d, i) - sent(i, m.pf, m.pt) - d.gs[i] * w[i] == d.pd[i])
+    m.kcl_q = _each(m.buses, lambda i: _total(m.qg, d.gens[i]) - sent(i, m.qf, m.qt) + d.bs[i] * w[i] == d.qd[i])
     each = m.branches
     m.ohm_pf = _each(each, lambda e: on[e] * (d.gff[e] * w[fr[e]] + d.gft[e] * wr[e] + d.bft[e] * wi[e]) - m.pf[e] == 0)
     m.ohm_qf = _each(each, lambda e: on[e] * (d.gft[e] * wi[e] - d.bff[e] * w[fr[e]] - d.bft[e] * wr[e]) - m.qf[e] == 0)
@@ -149,6 +182,11 @@ def _power_flow(m: Any, d: Any, w: Any, wr: Any, wi: Any) -> None:
     )
     m.sm_fr = _each(each, lambda e: m.pf[e] ** 2 + m.qf[e] ** 2 <= d.smax[e] ** 2)
     m.sm_to = _each(each, lambda e: m.pt[e] ** 2 + m.qt[e] ** 2 <= d.smax[e] ** 2)
+
+
+def _supplied(m: Any, d: Any, i: int) -> Any:
+    """The active power of a bus's generators, and what DC lines bring to it. A terminal's pg is minus what it sends."""
+    return _total(m.pg, d.gens[i]) - sum(kept * m.pg[g] for g, kept in d.arriving[i])
 
 
 def _each(parts: Any, rule: Any, status: list[int] | None = None) -> pyo.Constraint:
@@ -176,7 +214,10 @@ def _data(case: Case, sample: Mapping[str, Any]) -> SimpleNamespace:
     arrays = {name: getattr(case, name) for names in ARRAYS.values() for name in names} | inputs
     arrays |= {name: np.bincount(case.load_bus, inputs[name], case.N) for name in ("pd", "qd")}
     d = SimpleNamespace(case=case, **{name: array.tolist() for name, array in arrays.items()})
-    d.c2 = case.quadratic_cost.tolist()
+    d.c2, d.dc_b, d.dc_shift = (values.tolist() for values in (case.quadratic_cost, case.dc_b, case.dc_shift))
+    d.arriving = [[] for _ in range(case.N)]
+    for sending, receiving, loss in zip(d.dcline_from, d.dcline_to, d.dcline_loss, strict=True):
+        d.arriving[d.gen_bus[receiving]] += [(sending, 1 - loss)] if d.gen_status[sending] else []
     d.gens = [[g for g in gens if d.gen_status[g]] for gens in case.bus_gens]
     d.leaving = [[e for e in arcs if d.branch_status[e]] for arcs in case.bus_arcs_fr]
     d.entering = [[e for e in arcs if d.branch_status[e]] for arcs in case.bus_arcs_to]

@@ -8,9 +8,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pglearn_datasets.errors import PGLearnError
-from pglearn_datasets.formulations import Formulation, Key
+from pglearn_datasets.formulations import Formulation, Key, kinks
 from pglearn_datasets.formulations.arrays import Arrays
 from pglearn_datasets.formulations.columns import Result, Termination
+from pglearn_datasets.formulations.instance import resolve
 from pglearn_datasets.formulations.kkt import reduced_costs
 from pglearn_datasets.grid import Case
 from pglearn_datasets.solvers.outcome import Outcome
@@ -58,6 +59,9 @@ def solve_pyomo(
     y = {name: gather(name, key, model.dual.get) for name, key in formulation.rows.items()}
     # Every solver reports the duals of bounds in its own way, but they follow from the others.
     costs = reduced_costs(formulation, case, sample, x, y)
+    if len(case.kink_gen):  # at a kink, only its row's dual tells the slope
+        rises = kinks.by_generator(case, gather("kink", Key("kink"), model.dual.get))
+        costs["pg"] += rises - kinks.added_slope(resolve(case, sample), sample, x["pg"])
     y |= {name: costs[name] for name in formulation.bounded}
     status = Termination.OPTIMAL if formulation.linear else Termination.LOCALLY_SOLVED
     return Outcome(solver, status, Result.FEASIBLE_POINT, Result.FEASIBLE_POINT, x, y, solve_time=seconds)

@@ -1,13 +1,16 @@
 """The Pyomo models are a second statement of the paper's; labels must be optimal in them too."""
 
+from dataclasses import replace
+
 import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from helpers import read_split, sampled
 from pyomo.core.expr.calculus.diff_with_pyomo import reverse_ad
+from unusual import shifted, unusual_case
 
-from pglearn_datasets import PGLearnError, load_case, to_pyomo
+from pglearn_datasets import PGLearnError, load_case, solve, to_pyomo
 from pglearn_datasets.extend import solve_pyomo
 from pglearn_datasets.formulations import get_formulation
 from pglearn_datasets.formulations.columns import take, under
@@ -23,6 +26,8 @@ def model_at(case, name, sample, x):
     for key, values in x.items():
         for index, variable in getattr(model, key).items():
             variable.set_value(float(values[index]), skip_validation=True)
+    for k in getattr(model, "kinks", ()):
+        model.beyond[k].set_value(max(float(x["pg"][case.kink_gen[k]] - case.kink_pg[k]), 0))
     return model
 
 
@@ -75,8 +80,28 @@ def test_a_published_row_is_feasible_in_its_model(published, name):
     assert pyo.value(model.cost) == pytest.approx(row[f"{name}/meta/primal_objective_value"], rel=1e-6)
 
 
-def test_the_soc_bounds_are_those_of_the_formulation():
-    case = load_case("14_ieee__sad")
+@pytest.mark.parametrize("name", ["ACOPF", "SOCOPF", "DCOPF", "ED"])
+def test_labels_of_an_unusual_grid_are_feasible_in_its_model_at_their_cost(name):
+    case = shifted(replace(unusual_case(name != "ED"), dc_model="matpower"), [2], 3)
+    around_shift = np.isin(np.arange(case.E), [7, 0])
+    case = replace(case, dvamin=np.where(around_shift, case.shift - 0.3, -np.inf), dvamax=case.shift + 0.3)
+    row = take(solve(case, {}, formulation=name), 0)
+    model = model_at(case, name, row, under(row, f"{name}/primal"))
+    assert worst_violation(model) < 1e-6
+    assert pyo.value(model.cost) == pytest.approx(row[f"{name}/meta/primal_objective_value"], rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["DCOPF", "ED"])
+def test_solving_an_unusual_grid_through_pyomo_gives_a_valid_label(name):
+    case, formulation = unusual_case(name != "ED"), get_formulation(name)
+    inputs = sampled(case, 1, low_high=(0.7, 0.7))
+    outcome = solve_pyomo(to_pyomo(case, name, take(inputs, 0)), formulation, case, take(inputs, 0))
+    assert np.isclose(outcome.primal["pg"][case.kink_gen], case.kink_pg).any()
+    assert passes(kkt_errors(formulation, case, inputs, take(outcome.primal, None), take(outcome.dual, None))).all()
+
+
+@pytest.mark.parametrize("case", [load_case("14_ieee__sad"), unusual_case()])
+def test_the_soc_bounds_are_those_of_the_formulation(case):
     model = to_pyomo(case, "SOCOPF")
     for key, limits in get_formulation("SOCOPF").bounds(case, {}).items():
         np.testing.assert_allclose([variable.bounds for variable in getattr(model, key).values()], np.transpose(limits))

@@ -43,8 +43,8 @@ def find_availability(case: Case, table: Table, columns: Sequence[int], reading:
         if (other := first.setdefault(numbers, at)) != at:
             both = f"{shown(table.names[other])} and {shown(table.names[at])}"
             raise table.error(None, f"{both} are both for gen {numbers[0]}. Keep one.")
-        if not 1 <= min(numbers) <= max(numbers) <= case.G:
-            problem = f"{case.case} has generators 1 to {case.G}, counting those in service"
+        if not 1 <= min(numbers) <= max(numbers) <= case.G or case.is_terminal[np.array(numbers) - 1].any():
+            problem = f"{case.case} has generators 1 to {np.sum(~case.is_terminal)}, counting those in service"
             raise table.error(None, f"{shown(table.names[at])} is for generator {max(numbers)}, but {problem}.")
     return [
         Quantity(at, Region(GENERATOR, regions[at], False), headings[at], zones.get(at, "")) for at in sorted(regions)
@@ -94,9 +94,10 @@ def _at_buses(
     regions: dict[int, tuple[int, ...]] = {}
     bus_of = numbering(case, "bus", table.path)[case.gen_bus]
     costless = (case.c1 == 0) & (case.quadratic_cost == 0)
+    costless[case.kink_gen[case.kink_slope != 0]] = False
     peaks = dict(zip(buses, np.fmax.reduce(table.numbers(list(buses)).values, initial=0), strict=True))
     for at in sorted(buses, key=lambda at: -peaks[at]):
-        name, there = shown(table.names[at]), np.flatnonzero(bus_of == buses[at]).tolist()
+        name, there = shown(table.names[at]), np.flatnonzero((bus_of == buses[at]) & ~case.is_terminal).tolist()
         if not there:
             problem = f"{case.case} has no generator in service at bus {buses[at]}"
             raise table.error(None, f"{name} is a generator's, but {problem}. Set its status to 1 in the case.")
