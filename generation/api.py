@@ -14,6 +14,7 @@ from pglearn_datasets.errors import PGLearnError, warn
 from pglearn_datasets.formulations.columns import Batch, under
 from pglearn_datasets.generation.drawing.random_stream import MAX_SEED
 from pglearn_datasets.generation.drawing.samplers import CustomSampler, Sampler
+from pglearn_datasets.generation.earlier_reading import continued_case
 from pglearn_datasets.generation.origin import Origin, find_origin, note_split
 from pglearn_datasets.generation.recipe import configured, sampler_of, series_of, settings_of
 from pglearn_datasets.generation.running.chunks import solve_missing
@@ -87,6 +88,7 @@ def run(case: Source | Case, out: Source | None, network: Network | None, **flag
     origin = find_origin(case, network)
     work = _work_folder(out, origin)
     earlier = recorded_header(work) if work else None
+    origin = replace(origin, case=continued_case(origin.case, earlier))
     settings = settings_of(flags, origin, earlier)
     config, job = configured(origin, settings)
     series = series_of(origin, settings, config, earlier)

@@ -187,7 +187,7 @@ class Ledger:
             {**theirs.config, "layout": layout, "compress": compress},
             {**ours.config, "layout": self.plan.layout, "compress": self.plan.compress},
         )
-        arrays = (name for names in ARRAYS.values() for name in names)
+        arrays = (*(name for names in ARRAYS.values() for name in names), "dc_model")
         changed = (name for name in arrays if not np.array_equal(getattr(theirs.case, name), getattr(ours.case, name)))
         found = next(iter(differences), None) or next((f"the grid's {name} differs" for name in changed), None)
         if found:

@@ -8,7 +8,7 @@ from pglearn_datasets.grid.matpower import Table, Tables
 from pglearn_datasets.grid.parts import islands
 
 BASIC_ANGLE_LIMIT = 1.0472  # 60°, rounded as in PowerModels
-_NO_RATING = 1e10  # MVA. MATPOWER takes as much for none
+NO_RATING = 1e10  # MVA. MATPOWER takes as much for none
 _PLACEHOLDER = 1e6  # MW
 _MOST_DEMAND = 10  # times the case's own
 
@@ -32,7 +32,7 @@ def branch_arrays(
 
     vmax_fr, vmax_to = (bus["VMAX"][bus.find(branch[end])] for end in ("F_BUS", "T_BUS"))
     if network == "exact":
-        unrated = (branch["RATE_A"] == 0) | (branch["RATE_A"] >= _NO_RATING)
+        unrated = (branch["RATE_A"] == 0) | (branch["RATE_A"] >= NO_RATING)
         changes.record("derived a rating that no flow reaches for {} branch{es} without one", unrated)
         largest_flow = np.maximum(_largest_ac_flow(arrays, vmax_fr, vmax_to), _largest_dc_flow(bus, gen) / base_mva)
     else:
@@ -53,6 +53,7 @@ def branch_arrays(
         "rate_b": np.where(np.isfinite(branch["RATE_B"]), branch["RATE_B"], 0.0) / base_mva,
         "rate_c": np.where(np.isfinite(branch["RATE_C"]), branch["RATE_C"], 0.0) / base_mva,
         "transformer": (branch["TAP"] != 0) | (branch["SHIFT"] != 0),
+        "branch_row": branch.rows + 1,
     }
     return arrays | {"smax": smax, "dvamin": dvamin, "dvamax": dvamax}, extras | additions
 

@@ -53,6 +53,13 @@ def cost_arrays(
     return arrays | {"kink_gen": owners, "kink_pg": outputs / base_mva, "kink_slope": rates * base_mva}
 
 
+def chord_extras(cost: Table, base_mva: float) -> dict[str, np.ndarray]:
+    """The generator, c0 and c1 of each piecewise cost's chord, by which a dataset that holds those knows its file."""
+    units = np.flatnonzero(cost["MODEL"] == COST_MODELS["PW_LINEAR"])
+    chords = _chords(cost.take(units), cost.values[units, COST["COST"] - 1 :], strict=False) * [1, base_mva]
+    return {"chords": np.column_stack([units, chords])} if len(units) else {}
+
+
 def _without_padding(cost: Table, piecewise: np.ndarray, changes: Changes) -> np.ndarray:
     data = cost.values[:, COST["COST"] - 1 :]
     count = cost["NCOST"]
@@ -113,12 +120,12 @@ def _without_zeros_at_end(points: np.ndarray) -> np.ndarray:
     return points[: used[-1] + 1] if len(used) and points[used[-1], 0] > 0 else points
 
 
-def _chords(cost: Table, data: np.ndarray) -> np.ndarray:
+def _chords(cost: Table, data: np.ndarray, strict: bool = True) -> np.ndarray:
     if not len(cost):
         return np.zeros((0, 2))
     rows, last = np.arange(len(cost)), 2 * cost["NCOST"].astype(int) - 2
     width, rise = data[rows, last] - data[:, 0], data[rows, last + 1] - data[:, 1]
-    cost.refuse(width < 0, "has points whose power falls. Sort them by power.")
+    cost.refuse((width < 0) & strict, "has points whose power falls. Sort them by power.")
     # A curve of no width belongs to a unit with a fixed output, whose cost is a constant.
     slope = np.divide(rise, width, out=np.zeros(len(cost)), where=width > 0)
     return np.column_stack([data[:, 1] - slope * data[:, 0], slope])

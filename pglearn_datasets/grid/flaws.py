@@ -6,12 +6,13 @@ import numpy as np
 
 from pglearn_datasets.errors import warn
 from pglearn_datasets.grid.case import Case
+from pglearn_datasets.grid.parts import islands
 
 _LIMITS = {"vmin": "vmax", "pgmin": "pgmax", "qgmin": "qgmax", "dvamin": "dvamax"}
 _PARTS = {"vmin": "bus", "pgmin": "generator", "qgmin": "generator", "dvamin": "branch"}
-_WHOLE_EXTRAS = ("bus_id", "bus_type", "area", "zone")
+_WHOLE_EXTRAS = dict.fromkeys(("bus_id", "bus_type", "area", "zone"), "bus") | {"gen_row": "gen", "branch_row": "branch"}
 _EXTRA_AXES = (
-    dict.fromkeys(_WHOLE_EXTRAS, "bus")
+    _WHOLE_EXTRAS
     | dict.fromkeys(("mbase", "pg0", "qg0", "vg"), "gen")
     | dict.fromkeys(
         ("r", "x", "b_fr", "b_to", "g_fr", "g_to", "tap", "shift", "rate_b", "rate_c", "transformer"), "branch"
@@ -32,10 +33,20 @@ def first_flaw(case: Case) -> str | None:
         ("bus", case.vmax == 0, "has a 'vmax' of 0"),
         ("branch", case.smax < 0, "has a negative 'smax'"),
         ("branch", case.bus_fr == case.bus_to, "has one bus as 'bus_fr' and 'bus_to'"),
+        ("bus", _without_reference(case), "is in an island that has no reference bus"),
+        ("DC line", case.dcline_loss >= 1, "has a 'dcline_loss' of 1 or more, so nothing arrives"),
     ):
         if bad.any():
             return f"{part} {bad.argmax() + 1} {problem}."
     return None
+
+
+def _without_reference(case: Case) -> np.ndarray:
+    """A grid that names only `ref_bus` is taken as it is."""
+    if not len(case.other_refs):
+        return np.zeros(case.N, bool)
+    island = islands(case.N, case.bus_fr, case.bus_to)
+    return ~np.isin(island, island[case.ref_buses])
 
 
 def with_fitting_extras(case: Case) -> Case:

@@ -11,7 +11,7 @@ from pglearn_datasets.grid.branches import branch_arrays, dc_shorts, record_dc_m
 from pglearn_datasets.grid.case import Case, DCModel, Network
 from pglearn_datasets.grid.changes import Changes, listed
 from pglearn_datasets.grid.checks import check_structure, check_values
-from pglearn_datasets.grid.costs import cost_arrays
+from pglearn_datasets.grid.costs import chord_extras, cost_arrays
 from pglearn_datasets.grid.matpower import Table, Tables
 from pglearn_datasets.grid.matpower.columns import COST, GEN
 from pglearn_datasets.grid.oddities import mended, without_loops
@@ -46,6 +46,7 @@ def build_case(tables: Tables, name: str, network: Network, dc_model: DCModel = 
     _record_unmodelled(tables, tables.gencost, gen, changes)
     generators = len(gen)
     costs = cost_arrays(tables.gencost.take(gen.rows), gen["PMIN"], gen["PMAX"], base, network, changes)
+    chords = chord_extras(tables.gencost.take(gen.rows), base) if network == "exact" else {}
     if kept.dcline is not None and len(kept.dcline):
         gen, costs = dc_lines.with_terminals(gen, costs, kept.dcline, tables.dclinecost, base, changes)
     gen_bus, bus_fr, bus_to = (bus.find(numbers) for numbers in (gen["GEN_BUS"], branch["F_BUS"], branch["T_BUS"]))
@@ -76,7 +77,7 @@ def build_case(tables: Tables, name: str, network: Network, dc_model: DCModel = 
         dc_shorts=dc_shorts(bus, branch) if (network, dc_model) == ("exact", "powermodels") else [],
         **costs,
         **branches,
-        extras=_bus_and_gen_extras(bus, gen, base, changes) | branch_extras,
+        extras=_bus_and_gen_extras(bus, gen, base, changes) | branch_extras | chords,
     )
     try:
         case = Case(**fields)
@@ -130,4 +131,5 @@ def _bus_and_gen_extras(bus: Table, gen: Table, base_mva: float, changes: Change
         "pg0": filled(gen, "PG", 0) / base_mva,
         "qg0": filled(gen, "QG", 0) / base_mva,
         "vg": filled(gen, "VG", 1),
+        "gen_row": gen.rows + 1,
     }

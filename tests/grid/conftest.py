@@ -55,10 +55,11 @@ def edited(load, four_bus):
 
 @pytest.fixture(scope="session")
 def numbers():
-    """Everything that a case says, in a form that `==` compares exactly."""
+    """Everything that a case says but its rows in the file, in a form that `==` compares exactly."""
 
     def numbers(case):
         arrays = {name: getattr(case, name) for names in ARRAYS.values() for name in names} | dict(case.extras)
+        arrays = {name: values for name, values in arrays.items() if not name.endswith("_row")}
         return {name: np.asarray(values).tolist() for name, values in arrays.items()} | {
             "base_mva": case.base_mva,
             "ref_bus": case.ref_bus,
