@@ -18,8 +18,8 @@ from pglearn_datasets.storage.parquet.writer import shard_pattern
 
 _FURTHER = """
 
-The labels also obey parts of the grid that the paper's format lacks. Those are under the key `pglearn` of that file, and a
-program that ignores them has another model."""
+The labels also obey parts of the grid that the paper's format lacks. Those are under the key `pglearn` of that file,
+and a program that ignores them has another model."""
 
 
 def card_text(about: Description) -> str:

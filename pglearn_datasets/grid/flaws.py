@@ -10,7 +10,10 @@ from pglearn_datasets.grid.parts import islands
 
 _LIMITS = {"vmin": "vmax", "pgmin": "pgmax", "qgmin": "qgmax", "dvamin": "dvamax"}
 _PARTS = {"vmin": "bus", "pgmin": "generator", "qgmin": "generator", "dvamin": "branch"}
-_WHOLE_EXTRAS = dict.fromkeys(("bus_id", "bus_type", "area", "zone"), "bus") | {"gen_row": "gen", "branch_row": "branch"}
+_WHOLE_EXTRAS = dict.fromkeys(("bus_id", "bus_type", "area", "zone"), "bus") | {
+    "gen_row": "gen",
+    "branch_row": "branch",
+}
 _EXTRA_AXES = (
     _WHOLE_EXTRAS
     | dict.fromkeys(("mbase", "pg0", "qg0", "vg"), "gen")

@@ -25,7 +25,11 @@ def identity(case: Case, axis: str, at: int) -> tuple[str, int, list[int]]:
     if axis == "bus":
         return "bus", _number(case, axis, at), []
     if axis == "branch":
-        return "branch", _number(case, axis, at), [_number(case, "bus", ends[at]) for ends in (case.bus_fr, case.bus_to)]
+        return (
+            "branch",
+            _number(case, axis, at),
+            [_number(case, "bus", ends[at]) for ends in (case.bus_fr, case.bus_to)],
+        )
     buses = [_number(case, "bus", case.gen_bus[at])]
     if not case.is_terminal[at]:
         return "generator", _number(case, axis, at), buses
