@@ -42,6 +42,7 @@ def evaluate(
     partial: bool = False,
     workers: int | None = None,
     html: str | os.PathLike[str] | None = None,
+    per_instance: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> dict[str, Any]:
     """Score a file of predictions, or a mapping with the same names, and return the report.
@@ -49,13 +50,14 @@ def evaluate(
     `dataset`, `formulation` and `split` default to what the predictions say. `project` instances, or `"all"`, are
     projected onto the feasible set, by `workers` processes. A constraint counts as violated beyond `tolerance`.
     `partial` accepts predictions whose seeds cover only part of the split. `html` also writes the report as a page.
+    `per_instance` also writes every instance's scores, to a `.csv` or `.parquet` file.
     """
     _check_options(project, tolerance, workers)
     if dataset is not None:
         local_path(dataset, "dataset")
     if html is not None:
         pages.check_target(html, [predictions] if isinstance(predictions, str | os.PathLike) else [])
-    with _opened(predictions, formulation) as given:
+    with _instance_table(per_instance, html) as instances, _opened(predictions, formulation) as given:
         store = _store(given, dataset)
         name = _chosen(given, "formulation", formulation) or validation.guess_formulation(store, given)
         split = _chosen(given, "split", split) or "test"
@@ -75,6 +77,8 @@ def evaluate(
                 for pairs, scores in _scored(pairing, scorer, workers):
                     totals.add(pairs, scores)
                     order.add(pairs)
+                    if instances:
+                        instances.add(scores)
                     advance(len(pairs))
             order.warn_if_shuffled()
             if caveat := _caveat(store):
@@ -84,7 +88,7 @@ def evaluate(
                 from pglearn_datasets.metrics.scoring.projections import projection_sections
 
                 count = pairing.rows if project == "all" else min(int(project), pairing.rows)
-                report |= projection_sections(pairing, count, tolerance, workers, progress)
+                report |= projection_sections(pairing, count, tolerance, workers, progress, instances)
     if html is not None:
         from pglearn_datasets.metrics.rendering.report_page import report_page
 
@@ -118,6 +122,14 @@ def _check_projectable(given: Predictions, formulation: Formulation) -> None:
         raise PGLearnError(f"{given.label}: {formulation.kind} is a plug-in, and has no projection. Drop --project.")
     if formulation.kind == "ACOPF":  # or else every projection would count as failed
         ipopt.binding("--project on ACOPF")
+
+
+def _instance_table(target: Any, html: Any) -> contextlib.AbstractContextManager[Any]:
+    if target is None:
+        return contextlib.nullcontext()
+    from pglearn_datasets.metrics.scoring.instance_table import instance_table
+
+    return instance_table(target, html)
 
 
 def _opened(predictions: object, formulation: str | None) -> contextlib.AbstractContextManager[Predictions]:

@@ -11,10 +11,11 @@ from threadpoolctl import threadpool_limits
 from pglearn_datasets.cores import available_cores
 from pglearn_datasets.errors import warn
 from pglearn_datasets.formulations import Formulation
-from pglearn_datasets.formulations.columns import Batch, take
+from pglearn_datasets.formulations.columns import Batch, prefixed, take
 from pglearn_datasets.grid import Case
 from pglearn_datasets.metrics.scoring.completion import complete
 from pglearn_datasets.metrics.scoring.feasibility import feasible
+from pglearn_datasets.metrics.scoring.instance_table import InstanceTable
 from pglearn_datasets.metrics.scoring.moments import Moments
 from pglearn_datasets.metrics.scoring.paired_rows import PairedRows
 from pglearn_datasets.metrics.scoring.per_instance import relative, widened
@@ -28,7 +29,7 @@ _BRANCHES_PER_WORKER = 4000  # less work than this does not pay for starting a p
 
 
 def projection_sections(
-    pairing: PairedRows, count: int, tolerance: float, workers: int | None, progress: bool
+    pairing: PairedRows, count: int, tolerance: float, workers: int | None, progress: bool, table: InstanceTable | None
 ) -> dict[str, Any]:
     """The report's `distance_to_feasible` and `projection`, for a seeded choice of `count` instances."""
     # RandomState's stream never changes, so every report picks the same instances.
@@ -43,6 +44,9 @@ def projection_sections(
     ):
         run = Parallel(min(workers, count), return_as="generator", max_nbytes=None, batch_size=1)
         for scores in run(_tasks(pairing, positions, max(tolerance, _SOLVER_ACCURACY))):
+            if table:
+                done = positions[distances.count : distances.count + len(scores["distance"])]
+                table.add_some(done, prefixed("projection", scores))
             causes = scores.pop("failure")
             failures.update(causes[causes != ""].tolist())
             distances.add({"distance": scores["distance"]})

@@ -24,6 +24,9 @@ def command(
     workers: Annotated[int | None, typer.Option(metavar="K", help="Default: one per core.")] = None,
     json: JsonOption = False,
     html: Annotated[str | None, typer.Option(metavar="FILE", help="Also write the report as a page.")] = None,
+    per_instance: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Also write every instance's scores, as .csv or .parquet.")
+    ] = None,
 ) -> None:
     """Score predictions: optimality gap, violations, distances, dual bounds and timing."""
     from pglearn_datasets.metrics.evaluation import TOLERANCE, evaluate
@@ -42,6 +45,7 @@ def command(
         partial=partial,
         workers=workers,
         html=html,
+        per_instance=per_instance,
         progress=sys.stderr.isatty() or (bool(count) and not json),
     )
     if json:
