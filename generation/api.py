@@ -29,10 +29,13 @@ from pglearn_datasets.generation.running.until_feasible import solve_until_feasi
 from pglearn_datasets.generation.running.worker import Job, as_stored
 from pglearn_datasets.generation.settings import Settings
 from pglearn_datasets.generation.values import naming, refuse_huge, table_of, whole_number
-from pglearn_datasets.grid.case import Case, Network
+from pglearn_datasets.grid.case import Case, DCModel, Network
+from pglearn_datasets.grid.formats.cost_table import Costs
+from pglearn_datasets.grid.reader import Choices
 from pglearn_datasets.paths import local_path
 from pglearn_datasets.solvers.batch import default_inputs
 from pglearn_datasets.storage import Header, Source
+from pglearn_datasets.storage.cases import GivenCase
 from pglearn_datasets.storage.writing.work_folder import WorkFolder
 
 if TYPE_CHECKING:
@@ -45,7 +48,7 @@ _NO_TARGET = "Say how many samples to make and where to put them: --samples N --
 
 
 def generate(
-    case: Source | Case,
+    case: GivenCase,
     samples: int | None = None,
     out: str | os.PathLike[str] | None = None,
     *,
@@ -58,6 +61,8 @@ def generate(
     reserves: Sequence[float] | None = None,
     first_seed: int | None = None,
     network: Network | None = None,
+    costs: Costs | None = None,
+    dc_model: DCModel | None = None,
     layout: str = "paper",
     compress: bool = False,
     dtype: str | None = None,
@@ -83,9 +88,16 @@ def generate(
     return run(**arguments.pop("options"), **arguments).folder
 
 
-def run(case: Source | Case, out: Source | None, network: Network | None, **flags: Any) -> Finished:
-    refuse_huge({**flags, "network": network})
-    origin = find_origin(case, network)
+def run(
+    case: GivenCase,
+    out: Source | None,
+    network: Network | None,
+    costs: Costs | None = None,
+    dc_model: DCModel | None = None,
+    **flags: Any,
+) -> Finished:
+    refuse_huge({**flags, "network": network, "dc_model": dc_model})
+    origin = find_origin(case, Choices(network, costs, dc_model))
     work = _work_folder(out, origin)
     earlier = recorded_header(work) if work else None
     origin = replace(origin, case=continued_case(origin.case, earlier))
@@ -109,9 +121,9 @@ def run(case: Source | Case, out: Source | None, network: Network | None, **flag
         return write_dataset(ledger, settings.workers, settings.progress)
 
 
-def solve_base_case(case: Source | Case, formulation: str, network: Network | None, solver: str) -> tuple[Case, Batch]:
+def solve_base_case(case: GivenCase, formulation: str, choices: Choices, solver: str) -> tuple[Case, Batch]:
     """The grid, and the meta columns of one solve at its own demand."""
-    origin = find_origin(case, network)
+    origin = find_origin(case, choices)
     _, job = configured(origin, settings_of({"formulations": [formulation], "solver": solver}, origin, None))
     if len(job.specs) > 1:
         raise PGLearnError(f"Name one formulation to solve; got {formulation!r}.")

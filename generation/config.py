@@ -27,7 +27,7 @@ SPLIT_KEYS = ("train_ratio", "no_split")
 _FIXED_KEYS = {
     "": (
         *("pglib_case", "case_file", "ref", "name", "export_dir", "floating_point_type", "sampler", "OPF", "slurm"),
-        "network",
+        *("network", "costs", "dc_model"),
     ),
     "*.": ("time_limit",),
     "sampler.": ("type", "h5_path", "load", "status", "reserve", "noise", "custom", "compute_clique_decomposition"),
@@ -75,6 +75,7 @@ def complete_config(case: Case, settings: Settings) -> Table:
     config = {
         **({"pglib_case": short_name(case.case)} if in_pglib else {"case_file": f"{case.case}.m"}),
         "network": case.network,
+        **({} if case.dc_model == "powermodels" else {"dc_model": case.dc_model}),
         "floating_point_type": settings.dtype,
         "first_seed": settings.first_seed,
         "method": settings.solver,

@@ -18,10 +18,12 @@ from pglearn_datasets.generation.recipe import configured, sampler_of, series_of
 from pglearn_datasets.generation.running.demand_range import auto_range
 from pglearn_datasets.generation.running.sizes import chunk_rows
 from pglearn_datasets.generation.running.worker import Job, as_stored
-from pglearn_datasets.grid.case import Case, Network
+from pglearn_datasets.grid.case import Case, DCModel, Network
+from pglearn_datasets.grid.formats.cost_table import Costs
+from pglearn_datasets.grid.reader import Choices
 from pglearn_datasets.solvers import BatchSolver
 from pglearn_datasets.solvers.batch import default_inputs
-from pglearn_datasets.storage import Source
+from pglearn_datasets.storage.cases import GivenCase
 
 _KEYS = {**EconomicDispatch.inputs, **FIELD_KEYS}
 _CARRIED = ("seed", "timestamp")  # columns of a dataset that decide no label
@@ -46,11 +48,13 @@ _last = threading.local()
 
 
 def solve(
-    case: Source | Case,
+    case: GivenCase,
     inputs: Mapping[str, Any],
     *,
     formulation: str | Sequence[str] = "ACOPF",
     network: Network | None = None,
+    costs: Costs | None = None,
+    dc_model: DCModel | None = None,
     solver: str = "fast",
     starts: int | None = None,
 ) -> Batch:
@@ -59,11 +63,20 @@ def solve(
     `inputs` maps `pd` or `input/pd`, and so on, to arrays or tensors in per unit, with a row for each instance. One
     without that axis holds for all. What is absent is the case's own, but AC and SOC take `pd` and `qd` only together.
     An instance that was not solved has NaN labels, and its statuses say why. Calls with one `Case` share their set-up.
+    `case`, `network`, `costs` and `dc_model` are those of `load_case`.
     """
-    asked = case, str(formulation), network, solver, starts
+    choices = Choices(network, costs, dc_model)
+    asked = (
+        case if isinstance(case, Case) and costs is None else None,
+        str(formulation),
+        network,
+        dc_model,
+        solver,
+        starts,
+    )
     # A solver takes longer to set up than a small batch to solve. Its arrays belong to one thread.
-    if not isinstance(case, Case) or getattr(_last, "asked", None) != asked:
-        origin = find_origin(case, network)
+    if asked[0] is None or getattr(_last, "asked", None) != asked:
+        origin = find_origin(case, choices)
         flags = {"formulations": formulation, "solver": solver, "starts": starts}
         _, job = configured(origin, settings_of(flags, origin, None))
         _last.asked, _last.job, _last.solver = asked, job, BatchSolver(job.case, job.specs, job.method)
@@ -115,10 +128,10 @@ def _checked(case: Case, name: str, values: Any) -> np.ndarray:
 class FreshSamples:
     """The feasible samples of any seeds, as `generate` would store them. Each process and thread solves for itself."""
 
-    def __init__(self, case: Source | Case, formulation: Any, network: Network | None, options: dict[str, Any]) -> None:
+    def __init__(self, case: GivenCase, formulation: Any, choices: Choices, options: dict[str, Any]) -> None:
         if others := [name for name in options if name not in _STREAM_OPTIONS]:
             raise unknown("option of a stream:", others[0], _STREAM_OPTIONS)
-        origin = find_origin(case, network)
+        origin = find_origin(case, choices)
         settings = settings_of(options | {"formulations": formulation}, origin, None)
         config, self._job = configured(origin, settings)
         if series_of(origin, settings, config, None):

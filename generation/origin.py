@@ -2,17 +2,20 @@
 
 import contextlib
 import logging
+import os
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import cast
 
 from pglearn_datasets.errors import PGLearnError, warn
 from pglearn_datasets.generation.config import is_recorded
 from pglearn_datasets.generation.inheritance import inherited
 from pglearn_datasets.generation.published import NOISE, is_pglearn, published_dataset
 from pglearn_datasets.generation.values import Table, placed
-from pglearn_datasets.grid.case import Case, Network
+from pglearn_datasets.grid.case import Case
+from pglearn_datasets.grid.reader import Choices
 from pglearn_datasets.storage import Header, Source
-from pglearn_datasets.storage.cases import find_case, names_config
+from pglearn_datasets.storage.cases import GivenCase, find_case, names_config, require_unchanged
 from pglearn_datasets.storage.hub.ids import PREFIX, SCRIPT_BRANCH, HubId
 
 logger = logging.getLogger(__name__)
@@ -30,18 +33,18 @@ class Origin:
     source: str | None = None  # where the config is from, as its user wrote it
 
 
-def find_origin(given: Source | Case, network: Network | None) -> Origin:
-    origin = _found(given, network)
+def find_origin(given: GivenCase, choices: Choices) -> Origin:
+    origin = _found(given, choices)
     return replace(origin, source=str(given)) if origin.config else origin
 
 
-def _found(given: Source | Case, network: Network | None) -> Origin:
+def _found(given: GivenCase, choices: Choices) -> Origin:
     hub_id = HubId.parse(given)
     if hub_id and is_pglearn(hub_id) and not Path(str(given)).exists():
-        return _published(hub_id, network)
-    found = find_case(given, network, whole_config=True)
-    if not isinstance(given, Case) and names_config(given):
-        return Origin(found.case, _without_draws(dict(found.config)), file=Path(given))
+        return _published(hub_id, choices)
+    found = find_case(given, choices, whole_config=True)
+    if names_config(given):
+        return Origin(found.case, _without_draws(dict(found.config)), file=Path(os.fsdecode(cast(Source, given))))
     if found.config and "sampler" not in found.config:
         warn(f"{given}: does not say how it was sampled, so demand and outages follow the flags and their defaults.")
     return _stored(found)
@@ -72,7 +75,7 @@ def _without_draws(config: Table) -> Table:
     return config
 
 
-def _published(hub_id: HubId, network: Network | None) -> Origin:
+def _published(hub_id: HubId, choices: Choices) -> Origin:
     """The published config, from the Hub or its cache, and otherwise the built-in recipe."""
     from pglearn_datasets.storage.hub.client import UnreachableError
 
@@ -80,7 +83,7 @@ def _published(hub_id: HubId, network: Network | None) -> Origin:
     # Someone who loaded only the script branch has the config in the cache under that name.
     for place in [hub_id] if hub_id.revision else [hub_id, replace(hub_id, revision=SCRIPT_BRANCH)]:
         try:
-            found = find_case(PREFIX + str(place).removeprefix(PREFIX), network, whole_config=True)
+            found = find_case(PREFIX + str(place).removeprefix(PREFIX), choices, whole_config=True)
         except UnreachableError:
             if hub_id.revision not in (None, "main", SCRIPT_BRANCH):  # no recipe describes another revision
                 raise
@@ -95,12 +98,13 @@ def _published(hub_id: HubId, network: Network | None) -> Origin:
         config = entry.recipe()
     except PGLearnError as error:
         raise PGLearnError(f"{hub_id}: {cause}. {error}") from None
-    if network == "exact":
+    if choices.network == "exact":
         raise PGLearnError(f"{hub_id}: holds the basic network. For exact, give {entry.case} as the case.")
+    require_unchanged(hub_id, "basic", "powermodels", choices)
     load = config["sampler"]["load"]
     outages = " The outages follow PGLearn.jl's source, and were not compared with a published row." * entry.n_minus_1
     warn(
         f"{hub_id}: {cause}, so this follows the built-in recipe. Its range, {load['l']} to {load['u']}, is "
         f"{entry.evidence}. Its noise of {NOISE} and its solvers are those of every published config seen.{outages}"
     )
-    return Origin(find_case(entry.case, network).case, config, foreign=True, published=hub_id)
+    return Origin(find_case(entry.case, choices).case, config, foreign=True, published=hub_id)

@@ -11,8 +11,11 @@ from pglearn_datasets.builders.features import features_of
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.generation.drawing.random_stream import MAX_SEED
 from pglearn_datasets.generation.in_memory import FreshSamples
-from pglearn_datasets.grid.case import Case, Network
-from pglearn_datasets.storage import Column, Source
+from pglearn_datasets.grid.case import DCModel, Network
+from pglearn_datasets.grid.formats.cost_table import Costs
+from pglearn_datasets.grid.reader import Choices
+from pglearn_datasets.storage import Column
+from pglearn_datasets.storage.cases import GivenCase
 from pglearn_datasets.storage.parquet.arrow import to_table
 
 SHARDS = 3840  # divides evenly among most numbers of ranks and workers, and leaves each shard a million seeds
@@ -21,14 +24,21 @@ _MOST_INFEASIBLE = 2000  # in a row
 
 
 def stream(
-    case: Source | Case, *, formulation: str | Sequence[str] = "ACOPF", network: Network | None = None, **options: Any
+    case: GivenCase,
+    *,
+    formulation: str | Sequence[str] = "ACOPF",
+    network: Network | None = None,
+    costs: Costs | None = None,
+    dc_model: DCModel | None = None,
+    **options: Any,
 ) -> datasets.IterableDataset:
     """Fresh feasible samples with their labels, in the columns of `load_dataset`, until the 2³² seeds run out.
 
     `options` are those of `generate` that decide a sample, such as `n_minus_1`, `range` and `first_seed`. Read by one
     process, the seeds count up as in `generate`. DataLoader workers and ranks each solve seeds of their own.
+    `case`, `network`, `costs` and `dc_model` are those of `load_case`.
     """
-    samples = FreshSamples(case, formulation, network, options)
+    samples = FreshSamples(case, formulation, Choices(network, costs, dc_model), options)
     features = features_of(Column.of(samples.blank()), "stream")
     return _Builder(samples, features).as_streaming_dataset("train")
 

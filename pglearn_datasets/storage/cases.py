@@ -5,24 +5,36 @@ import re
 import tempfile
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from pglearn_datasets.errors import PGLearnError, unknown, warn
-from pglearn_datasets.grid import Case, catalogue_entry, read_case
-from pglearn_datasets.grid.case import NETWORKS, Network
+from pglearn_datasets.grid import Case, catalogue_entry
+from pglearn_datasets.grid.case import DCModel, Network
 from pglearn_datasets.grid.flaws import with_fitting_extras
+from pglearn_datasets.grid.formats.cost_table import Costs
+from pglearn_datasets.grid.formats.recognition import (
+    InMemory,
+    is_foreign_json,
+    is_in_memory,
+    is_pypsa_folder,
+    is_raw,
+    refuse_pickle,
+)
+from pglearn_datasets.grid.formats.supplied_costs import is_uniform
 from pglearn_datasets.grid.matpower import limits
 from pglearn_datasets.grid.matpower.matfile import is_mat_file
-from pglearn_datasets.grid.reader import case_path, is_untyped_file, parse_case
+from pglearn_datasets.grid.reader import Choices, case_path, is_untyped_file, parse_case, read_grid
 from pglearn_datasets.paths import local_path
 from pglearn_datasets.storage.conventions import config_toml
-from pglearn_datasets.storage.conventions.case_json import parse_header, read_header, require_sound
+from pglearn_datasets.storage.conventions.case_json import SIZE_LIMIT, parse_header, require_sound
 from pglearn_datasets.storage.conventions.names import CONFIG_FILE, case_file
-from pglearn_datasets.storage.conventions.unpack import COMPRESSIONS
+from pglearn_datasets.storage.conventions.unpack import COMPRESSIONS, read_limited
 from pglearn_datasets.storage.header import Header
 from pglearn_datasets.storage.locate import Source, names_dataset, open_store
 from pglearn_datasets.storage.store import Store
 from pglearn_datasets.text import decode_text, read_bytes
+
+GivenCase = Source | Case | InMemory
 
 _COMPRESSED = (b"\x1f\x8b", b"BZh")
 _NAMES_GRID = re.compile(r"""^[ \t]*["']?(pglib_case|case_file|ref)["']?[ \t]*=[ \t]*["']""", re.MULTILINE)
@@ -31,25 +43,43 @@ _DEFINES_BUSES = re.compile(r"bus[ \t]*=")
 _untyped_configs: set[str] = set()
 
 
-def load_case(case: Source | Case, *, network: Network | None = None) -> Case:
-    """The grid of a catalogue or PGLib name, a `.m`, `.mat`, `case.json` or `config.toml` file, or a dataset.
+def load_case(
+    case: GivenCase, *, network: Network | None = None, costs: Costs | None = None, dc_model: DCModel | None = None
+) -> Case:
+    """The grid of whatever `generate` takes as its case.
 
-    `network` applies to MATPOWER data; it defaults to `basic` for the catalogue and to `exact` for other grids.
+    Args:
+        case: Anything that `grid.read_case` takes, a `case.json` or `config.toml` file, a dataset or a `Case`.
+        network: `basic` or `exact`. The default is `basic` for the catalogue, and `exact` for other grids.
+        costs: In place of the grid's own: `uniform`, or a table by generator, as a path, a data frame or a dict.
+        dc_model: `powermodels`, the default, or `matpower`.
+
+    A `case.json`, a dataset and a `Case` are taken as they are, so a choice that would change one is refused.
+
+    Returns:
+        The case, in per unit.
+
+    Example:
+        ```python
+        from pglearn_datasets import load_case
+
+        print(load_case("14_ieee", network="exact", costs="uniform"))
+        ```
     """
-    return find_case(case, network).case
+    return find_case(case, Choices(network, costs, dc_model)).case
 
 
-def find_case(given: Source | Case, network: Network | None = None, whole_config: bool = False) -> Header:
+def find_case(given: GivenCase, choices: Choices, whole_config: bool = False) -> Header:
     """`whole_config` is for a run. It adds what PGLearn.jl keeps only in the `config.toml` beside a dataset.
 
     It also refuses a grid with impossible limits, which a stored dataset or a `Case` may otherwise have.
     """
-    if network is not None and network not in NETWORKS:
-        raise unknown("network mode", network, NETWORKS)
+    if is_in_memory(given):
+        return Header(read_grid(given, choices))
     if isinstance(given, Case):
-        header = _in_mode(Header(with_fitting_extras(given)), given, network)
+        header = _as_chosen(Header(with_fitting_extras(given)), given, choices)
     else:
-        header = _read_source(given, network, whole_config)
+        header = _read_source(cast(Source, given), choices, whole_config)
     if whole_config:
         require_sound(header, str(given))
     return header
@@ -69,55 +99,82 @@ def named_file(name: str, config: Source) -> Path:
     return beside if os.path.exists(beside) else path  # noqa: PTH110 (`Path.exists` raises on a path that is too long)
 
 
-def _read_source(given: Source, network: Network | None, whole_config: bool) -> Header:
+def _read_source(given: Source, choices: Choices, whole_config: bool) -> Header:
     path = case_path(given)
     _untyped_configs.discard(os.fsdecode(given))
     if names_config(given):
-        return _configured(_read_config(path), path, network)
+        return _configured(_read_config(path), path, choices)
     if path.name.lower().endswith(tuple(f".json{ending}" for ending in COMPRESSIONS)):
-        return _in_mode(read_header(path, str(given), strict=True)[0], given, network)
+        unpacked = path if path.suffix.lower() == ".json" else path.with_suffix("")
+        return _read_json(read_limited(path, str(given), SIZE_LIMIT), given, unpacked, choices)
     # `generate 14_ieee --out 14_ieee` must mean the same the second time, when that folder exists.
     is_name = isinstance(given, str) and given.strip() == path.name
-    if not (is_name and catalogue_entry(path.name)) and names_dataset(path if is_name else given):
+    is_grid = (is_name and catalogue_entry(path.name)) or is_pypsa_folder(path)
+    if not is_grid and names_dataset(path if is_name else given):
         store = open_store(given)
-        return _in_mode(_with_slurm(store) if whole_config else store.header, given, network)
-    return _read_untyped(given, path, network) if is_untyped_file(given) else Header(read_case(given, network))
+        return _as_chosen(_with_slurm(store) if whole_config else store.header, given, choices)
+    return _read_untyped(given, path, choices) if is_untyped_file(given) else Header(read_grid(given, choices))
 
 
-def _read_untyped(given: Source, path: Path, network: Network | None) -> Header:
+def _read_json(data: bytes, given: Source, path: Path, choices: Choices) -> Header:
+    refuse_pickle(data, path)
+    text = decode_text(data, str(given))
+    if is_foreign_json(text):
+        return Header(parse_case(data, path, choices))
+    return _as_chosen(parse_header(text, str(given), strict=True)[0], given, choices)
+
+
+def _read_untyped(given: Source, path: Path, choices: Choices) -> Header:
     """A file without an ending, such as a pipe, is told by its content."""
     data, label = read_bytes(path, limits.FILE_BYTES), str(given)
+    refuse_pickle(data, path)
     if is_mat_file(data):
-        return Header(parse_case(data, path, network))
+        return Header(parse_case(data, path, choices))
     if data.startswith(_COMPRESSED):
         with tempfile.TemporaryDirectory() as folder:
             (packed := Path(folder, "case")).write_bytes(data)
-            return _in_mode(read_header(packed, label, strict=True)[0], given, network)
+            return _read_json(read_limited(packed, label, SIZE_LIMIT), given, path, choices)
     text = decode_text(data, label)
     if text.lstrip().startswith("{"):
-        return _in_mode(parse_header(text, label, strict=True)[0], given, network)
+        return _read_json(data, given, path, choices)
     if len(data) <= config_toml.SIZE_LIMIT and _NAMES_GRID.search(text):
-        header = _configured(config_toml.parse_config(data, label), path, network)
+        header = _configured(config_toml.parse_config(data, label), path, choices)
         _untyped_configs.add(os.fsdecode(given))
         return header
-    if _DEFINES_BUSES.search(text):
-        return Header(parse_case(data, path, network))
-    problem = "is no MATPOWER case, case.json or config that names a grid" if text.strip() else "is empty"
-    raise PGLearnError(f"{label}: {problem}.")
+    if _DEFINES_BUSES.search(text) or is_raw(text):
+        return Header(parse_case(data, path, choices))
+    problem = "is no MATPOWER case, case.json or other JSON, RAW file, or config that names a grid"
+    raise PGLearnError(f"{label}: {problem if text.strip() else 'is empty'}.")
 
 
-def _in_mode(header: Header, given: object, network: Network | None) -> Header:
-    if network not in (None, header.case.network):
-        raise PGLearnError(f"{given}: holds the {header.case.network} network. For {network}, give the MATPOWER file.")
+def require_unchanged(given: object, network: Network, dc_model: DCModel, choices: Choices) -> None:
+    """A case that is already built has lost what another choice would need, such as the generators out of service."""
+    remedy = "give the file or name that the grid was read from"
+    if choices.network not in (None, network):
+        raise PGLearnError(f"{given}: holds the {network} network. For {choices.network}, {remedy}.")
+    if choices.dc_model not in (None, dc_model):
+        raise PGLearnError(f"{given}: has the DC model {dc_model}. For {choices.dc_model}, {remedy}.")
+    if choices.costs is not None:
+        raise PGLearnError(f"{given}: keeps its own costs. For others, {remedy}.")
+
+
+def _as_chosen(header: Header, given: object, choices: Choices) -> Header:
+    require_unchanged(given, header.case.network, header.case.dc_model, choices)
     return header
 
 
-def _configured(config: dict[str, Any], path: Path, network: Network | None) -> Header:
+def _configured(config: dict[str, Any], path: Path, choices: Choices) -> Header:
     grid = _named_case(config, path)
     # One config inside another could name the first again.
     if case_path(grid).suffix.lower() == ".toml" or (is_untyped_file(grid) and not path.suffix):
-        raise PGLearnError(f"{path}: names {grid} as its grid. Give a case's name, or a .m, .mat or .json file.")
-    return Header(find_case(grid, network or config.get("network")).case, config)
+        raise PGLearnError(f"{path}: names {grid} as its grid. Give a case's name, or a .m, .mat, .json or .raw file.")
+    costs = choices.costs
+    if costs is None and (costs := config.get("costs")) is not None and not is_uniform(costs):
+        if not isinstance(costs, str):
+            raise PGLearnError(f'{path}: costs must be a path in quotes or "uniform", not {costs!s:.60}.')
+        costs = named_file(costs, path)
+    choices = Choices(choices.network or config.get("network"), costs, choices.dc_model or config.get("dc_model"))
+    return Header(find_case(grid, choices).case, config)
 
 
 def _with_slurm(store: Store) -> Header:

@@ -26,7 +26,7 @@ from pglearn_datasets.storage.tree import LocalTree, Tree, UnsplitTree
 from pglearn_datasets.storage.writing.staging import WORK
 
 Source = str | os.PathLike[str]
-_CASE_SUFFIXES = (".m", ".mat")
+_CASE_SUFFIXES = (".m", ".mat", ".raw")
 
 
 def open_store(

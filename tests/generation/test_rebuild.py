@@ -13,6 +13,7 @@ from pglearn_datasets import PGLearnError, PGLearnWarning, generate
 from pglearn_datasets.builders import convert
 from pglearn_datasets.generation.origin import find_origin
 from pglearn_datasets.generation.published import PUBLISHED, published_dataset
+from pglearn_datasets.grid.reader import Choices
 from pglearn_datasets.storage import open_store
 from pglearn_datasets.storage.hub.ids import HubId
 
@@ -56,9 +57,9 @@ def test_the_published_config_is_followed_online_and_from_the_cache(publish, hub
 
 def test_a_cached_script_branch_serves_the_plain_id(publish, monkeypatch):
     publish(high=0.9)
-    find_origin(f"{ID}@script", None)
+    find_origin(f"{ID}@script", Choices())
     monkeypatch.setattr(constants, "HF_HUB_OFFLINE", True)
-    assert find_origin(ID, None).config["sampler"]["load"]["u"] == 0.9
+    assert find_origin(ID, Choices()).config["sampler"]["load"]["u"] == 0.9
 
 
 def test_a_run_from_the_recipe_and_one_from_the_config_continue_each_other(publish, hub, caches, tmp_path, monkeypatch):
@@ -86,7 +87,7 @@ def test_published_rows_are_rebuilt(pglearn, published, tmp_path):
 
 def test_a_repository_that_the_hub_lacks_is_no_reason_for_a_recipe(hub):
     with pytest.raises(PGLearnError, match="does not exist"):
-        find_origin(ID, None)
+        find_origin(ID, Choices())
 
 
 @pytest.mark.parametrize(
@@ -100,7 +101,7 @@ def test_a_repository_that_the_hub_lacks_is_no_reason_for_a_recipe(hub):
 )
 def test_every_spelling_finds_the_recipe_offline(given):
     with pytest.warns(PGLearnWarning, match="0.6 to 1.0, is measured on five rows"):
-        origin = find_origin(given, None)
+        origin = find_origin(given, Choices())
     assert (origin.case.N, origin.config["sampler"]["status"]) == (30, {"type": "Full"})
 
 

@@ -93,7 +93,7 @@ def test_own_copy_of_a_catalogue_case_is_basic_and_is_compared_with_the_paper(lo
         ("texas", "Did you mean 'Texas7k'"),
         ("mine", r"Did you mean 'mine\.m'"),
         ("absent.m", r"absent\.m: there is no such file"),
-        ("grid.raw", r"Give a \.m or \.mat file"),
+        ("grid.epc", "is not a case file"),
     ],
 )
 def test_names_that_cannot_be_read(name, message, tmp_path, monkeypatch):

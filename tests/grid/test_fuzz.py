@@ -10,7 +10,7 @@ from scipy.io import savemat
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.grid.flaws import first_flaw
 from pglearn_datasets.grid.matpower.script import evaluate_script
-from pglearn_datasets.grid.reader import parse_case
+from pglearn_datasets.grid.reader import Choices, parse_case
 
 STATEMENTS = """define_constants; [PQ, PV] = idx_bus;
 mpc.areas = [1 'north'; 2 "south"]; mpc.bus_name = {'a'; 'b'}; mpc.bus_name{2} = 'c';
@@ -31,7 +31,7 @@ ASSIGNMENTS = ["x = {};", "mpc.gen = {};", "mpc.baseMVA = {};", "mpc.bus({}) = {
 
 def read(data, name):
     try:
-        case = parse_case(data, Path(name), None)
+        case = parse_case(data, Path(name), Choices())
     except PGLearnError as error:
         assert str(error).startswith(name)
         assert "\n" not in str(error)

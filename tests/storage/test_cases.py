@@ -18,17 +18,12 @@ from pglearn_datasets.grid import read_case
 from pglearn_datasets.grid.matpower import limits
 from pglearn_datasets.grid.matpower.script import evaluate_script
 from pglearn_datasets.grid.pglib import pglib_files
+from pglearn_datasets.grid.reader import Choices
 from pglearn_datasets.storage.conventions.case_json import dump_header
 from pglearn_datasets.storage.header import Header
 
 STORED = Path(__file__).parent / "format-1" / "paper"
 posix = pytest.mark.skipif(os.name != "posix", reason="needs /dev")
-
-
-class Network(dict):
-    """Like pandapower's, whose keys are attributes."""
-
-    __getattr__ = dict.get
 
 
 @pytest.mark.parametrize("function", [load_case, read_case, lambda case: generate(case, 1, "out")])
@@ -44,8 +39,7 @@ class Network(dict):
         ("a" * 300, "longer than a path may be"),
         pytest.param(r"C:\grids\a.m", "is a path on Windows", marks=posix),
         pytest.param(r"grids\a.m", "forward slashes", marks=posix),
-        ({"bus": []}, "not as a dict"),
-        (Network(bus=[]), "not as a Network"),
+        ({"pd": []}, "not as a dict"),
         (datasets.Dataset.from_dict({"pd": [1]}), "not as a Dataset"),
         (None, "not as a NoneType"),
     ],
@@ -57,11 +51,6 @@ def test_what_is_no_case_is_refused_inside_a_dataset_too(monkeypatch, tmp_path, 
     with pytest.raises(PGLearnError, match=message):
         function(given)
     assert [path.name for path in tmp_path.iterdir()] == ["case.json.gz"]
-
-
-def test_a_grid_in_memory_gets_a_remedy():
-    with pytest.raises(PGLearnError, match=r"Save a PYPOWER or pandapower grid as a MATPOWER \.mat file"):
-        load_case({"bus": []})
 
 
 def test_a_name_is_no_file_and_may_end_with_a_line_feed(monkeypatch, tmp_path):
@@ -134,7 +123,7 @@ def test_a_pipe_is_told_by_its_content(piped, kind):
         "json.gz": gzip.compress(stored),
         "toml": b'# mpc.bus = []\npglib_case = "14_ieee"\nexport_dir = "out"',
     }[kind]
-    origin = find_origin(piped(data), None)
+    origin = find_origin(piped(data), Choices())
     np.testing.assert_array_equal(origin.case.bff, expected.bff)
     named = ("unnamed", "exact") if kind == "mat" else (expected.case, "basic")
     assert (origin.case.case, origin.case.network) == named

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from pglearn_datasets.cli.options import CaseArgument, NetworkOption
+from pglearn_datasets.cli.options import CaseArgument, CostsOption, DCModelOption, NetworkOption
 from pglearn_datasets.cli.printing import notify, quoted, show
 from pglearn_datasets.cli.starting import loading_for_workers
 from pglearn_datasets.cli.summary import show_summary
@@ -86,6 +86,8 @@ def command(
     ] = None,
     first_seed: Annotated[int | None, _option("SEED", "Default: 1.")] = None,
     network: NetworkOption = None,
+    costs: CostsOption = None,
+    dc_model: DCModelOption = None,
     layout: Annotated[str, _option("paper|published", "ML4OPF reads published.")] = "paper",
     compress: Annotated[bool, typer.Option("--compress", help="Write .h5.gz and .json.gz files.")] = False,
     dtype: Annotated[str | None, _option("float32|float64", "Stored precision. Default: float32.")] = None,

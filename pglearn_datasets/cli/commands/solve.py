@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from pglearn_datasets.cli.options import CaseArgument, JsonOption, NetworkOption
+from pglearn_datasets.cli.options import CaseArgument, CostsOption, DCModelOption, JsonOption, NetworkOption
 from pglearn_datasets.cli.printing import show_json, show_table
 from pglearn_datasets.cli.starting import loading_for_workers
 
@@ -11,6 +11,8 @@ def command(
     case: CaseArgument,
     formulation: Annotated[str, typer.Option(metavar="NAME", help="ACOPF, SOCOPF, DCOPF, ED, ...")] = "ACOPF",
     network: NetworkOption = None,
+    costs: CostsOption = None,
+    dc_model: DCModelOption = None,
     solver: Annotated[str, typer.Option(metavar="fast|thorough|reference")] = "reference",
     json: JsonOption = False,
 ) -> None:
@@ -18,8 +20,9 @@ def command(
     with loading_for_workers():
         from pglearn_datasets.formulations.columns import infeasible, solved
         from pglearn_datasets.generation.api import solve_base_case
+        from pglearn_datasets.grid.reader import Choices
 
-    grid, meta = solve_base_case(case, formulation, network, solver)  # type: ignore[arg-type]
+    grid, meta = solve_base_case(case, formulation, Choices(network, costs, dc_model), solver)  # type: ignore[arg-type]
     fields = {"case": grid.case, "network": grid.network} | {name: values[0] for name, values in meta.items()}
     fields["outcome"] = "solved" if solved(meta)[0] else "infeasible" if infeasible(meta)[0] else "solver failed"
     if json:

@@ -1,6 +1,6 @@
 """The tables of a MATPOWER case, in the file's units, with the file's places for messages."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -19,6 +19,7 @@ class Table:
     values: np.ndarray
     rows: np.ndarray
     lines: np.ndarray | None = None
+    labels: Sequence[str] | None = None  # for each of the file's rows, if the file is not MATPOWER's
 
     def __len__(self) -> int:
         return len(self.values)
@@ -50,7 +51,8 @@ class Table:
         quoted = {name: f"{cells[i - 1]:.15g}" for name, i in COLUMNS[self.name].items() if i <= len(cells)}
         line = "" if self.lines is None else f", line {self.lines[row]}"
         others = f" (and {bad.sum() - 1} more)" if bad.sum() > 1 else ""
-        raise PGLearnError(f"{self.path}{line}: row {row + 1} of mpc.{self.name}{others} {problem.format(**quoted)}")
+        label = f"row {row + 1} of mpc.{self.name}" if self.labels is None else self.labels[row]
+        raise PGLearnError(f"{self.path}{line}: {label}{others} {problem.format(**quoted)}")
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from pglearn_datasets import PGLearnError, PGLearnWarning, generate
 from pglearn_datasets.generation.origin import find_origin
 from pglearn_datasets.generation.time_series import select_series
+from pglearn_datasets.grid.reader import Choices
 
 
 def formatted(*patterns):
@@ -132,7 +133,7 @@ def test_a_file_keeps_its_digest(demand, text, digest):
 @pytest.mark.parametrize(("text", "digest"), NOW_IN_DOUBT.items())
 def test_a_dataset_settles_a_doubt_about_its_own_file(grid_file, tmp_path, text, digest):
     def select(stored):
-        return select_series(find_origin(grid_file, None), {}, tmp_path / "a.csv", None, stored)
+        return select_series(find_origin(grid_file, Choices()), {}, tmp_path / "a.csv", None, stored)
 
     (tmp_path / "a.csv").write_text(text)
     with pytest.warns(PGLearnWarning, match="Keeping the reading that the dataset was made with"):
