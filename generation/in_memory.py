@@ -17,12 +17,13 @@ from pglearn_datasets.generation.origin import find_origin
 from pglearn_datasets.generation.recipe import configured, sampler_of, series_of, settings_of
 from pglearn_datasets.generation.running.demand_range import auto_range
 from pglearn_datasets.generation.running.sizes import chunk_rows
-from pglearn_datasets.generation.running.worker import Job, as_stored
+from pglearn_datasets.generation.running.worker import as_stored
 from pglearn_datasets.grid.case import Case, DCModel, Network
 from pglearn_datasets.grid.formats.cost_table import Costs
 from pglearn_datasets.grid.reader import Choices
 from pglearn_datasets.solvers import BatchSolver
 from pglearn_datasets.solvers.batch import default_inputs
+from pglearn_datasets.solvers.spec import ModelSpec
 from pglearn_datasets.storage.cases import GivenCase
 
 _KEYS = {**EconomicDispatch.inputs, **FIELD_KEYS}
@@ -80,11 +81,12 @@ def solve(
         flags = {"formulations": formulation, "solver": solver, "starts": starts}
         _, job = configured(origin, settings_of(flags, origin, None))
         _last.asked, _last.job, _last.solver = asked, job, BatchSolver(job.case, job.specs, job.method)
-    batch = _batch(_last.job, inputs)
+    batch = whole_inputs(_last.job.case, _last.job.specs, inputs)
     return prefixed("input", batch) | _last.solver.solve(batch)
 
 
-def _batch(job: Job, inputs: Mapping[str, Any]) -> Batch:
+def whole_inputs(case: Case, specs: Sequence[ModelSpec], inputs: Mapping[str, Any]) -> Batch:
+    """Inputs as `solve` takes them, checked, in float64, and with all that these formulations read."""
     if not isinstance(inputs, Mapping):
         raise PGLearnError(f'The inputs must map names to arrays, as in {{"pd": pd}}; got a {type(inputs).__name__}.')
     given: Batch = {}
@@ -93,18 +95,18 @@ def _batch(job: Job, inputs: Mapping[str, Any]) -> Batch:
         if name in given:
             raise PGLearnError(f"The inputs have both {name!r} and 'input/{name}'. Give one.")
         if "/" not in name and name not in _CARRIED:
-            given[name] = _checked(job.case, name, values)
-    needs_both = any(spec.formulation.kind in ("ACOPF", "SOCOPF") for spec in job.specs)
+            given[name] = _checked(case, name, values)
+    needs_both = any(spec.formulation.kind in ("ACOPF", "SOCOPF") for spec in specs)
     if needs_both and len(demands := given.keys() & {"pd", "qd"}) == 1:
         raise PGLearnError(
             f"The inputs have only {demands.pop()!r}. Give both 'pd' and 'qd', if only as the case's own."
         )
-    rows = {name: len(array) for name, array in given.items() if array.ndim > len(_KEYS[name].shape(job.case))}
+    rows = {name: len(array) for name, array in given.items() if array.ndim > len(_KEYS[name].shape(case))}
     if len(set(rows.values())) > 1:
         raise PGLearnError(f"The inputs differ in their number of rows: {rows}.")
     count = next(iter(rows.values()), 1)
-    batch = default_inputs(job.case, count, any("rmax" in spec.formulation.inputs for spec in job.specs))
-    return batch | {name: np.broadcast_to(a, (count, *_KEYS[name].shape(job.case))).copy() for name, a in given.items()}
+    batch = default_inputs(case, count, any("rmax" in spec.formulation.inputs for spec in specs))
+    return batch | {name: np.broadcast_to(a, (count, *_KEYS[name].shape(case))).copy() for name, a in given.items()}
 
 
 def _checked(case: Case, name: str, values: Any) -> np.ndarray:
