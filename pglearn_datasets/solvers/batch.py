@@ -76,11 +76,11 @@ class BatchSolver:
         """The rows for the reference solver. On a grid that the fast one cannot solve, that is the typical cost."""
         if not (self._fast and _suits_fast(spec)):
             return range(len(inputs["pd"]))
-        undecided = self._fast.label(spec, inputs, labels)
-        if undecided and self._capped and spec.formulation.kind in _CAPPED and self._fast.suits_grid(spec):
-            labels.record(np.array(undecided), Outcome(FAST, Termination.ITERATION_LIMIT))
-            return []
-        return undecided
+        standing = self._fast.label(spec, inputs, labels)
+        given_up = standing.open & ~standing.confined
+        if given_up.any() and self._capped and spec.formulation.kind in _CAPPED and self._fast.suits_grid(spec):
+            standing.close(np.flatnonzero(given_up), Outcome(FAST, Termination.ITERATION_LIMIT))
+        return np.flatnonzero(standing.open).tolist()
 
     def _doubtful(self, spec: ModelSpec, inputs: Arrays, labels: Labels) -> list[int]:
         """The rows that fail what is left of the check: all of it for HiGHS, the dual objective for the fast solver."""

@@ -16,6 +16,8 @@ STATEMENTS = """define_constants; [PQ, PV] = idx_bus;
 mpc.areas = [1 'north'; 2 "south"]; mpc.bus_name = {'a'; 'b'}; mpc.bus_name{2} = 'c';
 if mpc.baseMVA > 1, mpc.bus(1:end, [PD QD]) = mpc.bus(:, [3, 4]) / sqrt(2^2); else, return; end
 mpc.gen(end + 1, :) = mpc.gen(1, :); mpc.gencost(3, 1:8) = [1 0 0 2 0 0 80 900]; mpc.branch(find(0), :) = [];
+clc; for k = 1:2, if k > 1, break, end, x(k) = max(mpc.gen(:, 9)); end, if exist('y'), y = f(1); end
+mpc.dcline = [10 40 1 0 0 0 0 1 1 -9 9 -5 5 -5 5 1 0.01]; mpc.dclinecost = [1 0 0 3 -9 9 0 0 9 9]; mpc.branch_g = 1:4;
 """
 CELL = re.compile(r"(?<=\t)[-\d.]+")
 NUMBERS = ["0", "-1", "1", "2", "3", "4", "1.5", "0,5", "10", "90", "1e308", "-1e308", "1e-320", "1e19", "Inf", "NaN"]
@@ -23,8 +25,21 @@ FRAGMENTS = [*"[](){};,:'\"%#=+-*/^~.\n 019é\0", "...", "end", "if ", "else", "
 TERMS = ["mpc.bus", "mpc.gen", "mpc.gencost", "mpc.version", "[]", "true", "end", ":", "'a'", "{1}", "1:3", *NUMBERS]
 FORMS = [
     *(f"{{}} {operator} {{}}" for operator in ("+", "*", "./", "^", ">", "&", ":")),
-    *(f"{function}({{}})" for function in ("sqrt", "find", "size", "zeros", "mpc.bus", "-", "~")),
-    *("[{} {}]", "[{}; {}]", "({})'", "ones({}, {})", "size({}, {})", "mpc.gen({}, {})"),
+    *(
+        f"{function}({{}})"
+        for function in ("sqrt", "find", "size", "zeros", "sum", "max", "round", "mpc.bus", "-", "~")
+    ),
+    *(
+        "[{} {}]",
+        "[{}; {}]",
+        "({})'",
+        "ones({}, {})",
+        "size({}, {})",
+        "repmat({}, {})",
+        "min({}, {}, {})",
+        "mod({}, {})",
+        "mpc.gen({}, {})",
+    ),
 ]
 ASSIGNMENTS = ["x = {};", "mpc.gen = {};", "mpc.baseMVA = {};", "mpc.bus({}) = {};", "mpc.gencost({}, {}) = {};"]
 
@@ -53,7 +68,13 @@ def test_text(four_bus):
             return damaged_text(rng, four_bus + STATEMENTS, FRAGMENTS)
         if step < 0.7:
             return CELL.sub(lambda cell: rng.choice(NUMBERS) if rng.random() < 0.02 else cell[0], four_bus)
-        return four_bus + filled(rng, rng.choice([*ASSIGNMENTS, "if {}, end"]), 2)
+        return four_bus + filled(
+            rng,
+            rng.choice(
+                [*ASSIGNMENTS, "if {}, end", "for k = {}, x(k) = {}; end", "mpc.dcline = {};", "mpc.branch_g = {};"]
+            ),
+            2,
+        )
 
     fuzz(1000, make, lambda text: read(text.encode(), "mine.m"))
 

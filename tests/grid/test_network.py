@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 
 from pglearn_datasets.errors import PGLearnError
 
+DC_NOTE = "mine (exact network): DC flows ignore 1 phase shift and 1 tap, unless you give --dc-model matpower."
+
 
 def test_order_units_and_extras(edited, numbers):
     case, warning = edited("")
@@ -48,7 +50,7 @@ def test_order_units_and_extras(edited, numbers):
         "transformer": [False, False, False, True],
     }
     assert {name: numbers(case)[name] for name in expected} == expected
-    assert (case.case, case.network, warning) == ("mine", "exact", "")
+    assert (case.case, case.network, warning) == ("mine", "exact", DC_NOTE)
 
 
 @pytest.mark.parametrize(("network", "degrees"), [("exact", 10), ("basic", 0)])
@@ -77,16 +79,21 @@ def test_basic_drops_conductances_shifts_and_quadratic_costs(edited):
     [
         ("mpc.gen(2, GEN_STATUS) = -1;", (4, 3, 1, 4), "dropped 1 generator out of service"),
         ("mpc.branch(1, [BR_R BR_X BR_STATUS]) = 0;", (4, 3, 2, 3), "dropped 1 branch out of service"),
-        ("mpc.branch(4, BR_STATUS) = 0;", (3, 2, 2, 3), "1 bus outside the largest island; dropped 1 load"),
+        ("mpc.branch(4, BR_STATUS) = 0;", (3, 2, 2, 3), "1 island without a generator, with 25 MW of load (bus 40)"),
         ("mpc.bus(3, BUS_TYPE) = NONE;", (3, 2, 1, 2), "1 generator at dropped buses; dropped 2 branches"),
-        ("mpc.bus(1, BUS_TYPE) = NONE;", (2, 1, 2, 1), "1 bus of type 4; dropped 1 bus outside"),
-        ("mpc.dcline = [10 40 1; 20 40 1];", (4, 3, 2, 4), "dropped 2 DC lines"),
-        ("mpc.storage = [10 0 0];", (4, 3, 2, 4), "dropped 1 storage unit."),
+        ("mpc.bus(1, BUS_TYPE) = NONE;", (2, 1, 2, 1), "1 bus of type 4; dropped 1 island"),
+        ("mpc.dcline(1, 17) = 0;", (4, 3, 2, 4), "dropped 1 DC line out of service"),
+        ("mpc.storage = [10 0 0];", (4, 3, 2, 4), "dropped 1 storage unit;"),
         ("mpc.convdc = {\n1 'a;b' % c;d\n2 'e';\n\n};", (4, 3, 2, 4), "dropped 2 AC/DC converters"),
         ("mpc.gen(1, [PC2 APF]) = [80 0];", (4, 3, 2, 4), "dropped 1 capability curve"),
         ("mpc.gencost(:, 8) = 2;", (4, 3, 2, 4), "ignored 1 column of mpc.gencost"),
         ("mpc.branch(:, 13) = [];", (4, 3, 2, 4), "dropped 4 values in column 12"),
-        ("mpc.dcline = [10 40 'north'; 20 40 'south'];", (4, 3, 2, 4), "dropped 2 DC lines"),
+        ("mpc.ne_branch = [10 40]; mpc.softlims.VMIN.cost = 1;", (4, 3, 2, 4), "mpc.ne_branch and mpc.softlims, which"),
+        ("mpc.gen(1, [PMIN PMAX]) = [-5 0];", (4, 3, 2, 4), "fixed power factor of 1 dispatchable load"),
+        ("mpc.gen(1, [GEN_BUS GEN_STATUS]) = 0;", (4, 3, 1, 4), "dropped 1 generator out of service"),
+        ("mpc.bus([1 3], BUS_TYPE) = [NaN -2];", (4, 3, 2, 4), "took 2 buses of a type other than 1 to 4"),
+        ("mpc.bus(:, BASE_KV) = NaN;", (4, 3, 2, 4), "set 4 missing BASE_KV values to 0"),
+        ("mpc.branch(1, RATE_A) = NaN;", (4, 3, 2, 4), "took 1 missing RATE_A value for no limit"),
         ("mpc.gen(:, MBASE) = NaN;", (4, 3, 2, 4), "set 2 missing MBASE values to 50"),
     ],
 )
@@ -94,6 +101,18 @@ def test_what_is_dropped_is_reported(edited, statements, counts, report):
     case, warning = edited(statements)
     assert counts == (case.N, case.L, case.G, case.E)
     assert report in warning
+
+
+def test_basic_keeps_the_largest_island_and_no_dc_line(edited):
+    case, warning = edited("mpc.gen(2, GEN_BUS) = 40; mpc.branch(4, BR_STATUS) = 0; mpc.dcline = [10 40 'a'];", "basic")
+    assert (case.N, case.G) == (3, 1)
+    assert "dropped 1 bus outside the largest island" in warning and "dropped 1 DC line" in warning
+
+
+def test_a_line_from_a_bus_to_itself_is_its_charging(edited):
+    case, warning = edited("mpc.branch(3, [T_BUS BR_R BR_X]) = [30 0 0];")
+    assert (case.E, case.bs[2]) == (3, pytest.approx(0.1 + 0.04))
+    assert "replaced 1 branch from a bus to itself by a shunt" in warning
 
 
 def test_costs_stay_with_their_generator_when_another_is_dropped(edited):
@@ -114,9 +133,30 @@ def test_costs_stay_with_their_generator_when_another_is_dropped(edited):
     ],
 )
 def test_cost_rows(edited, row, expected):
-    case, warning = edited(f"mpc.gencost(1, 1:10) = [{row}];")
+    case, warning = edited(f"mpc.gencost(1, 1:10) = [{row}];", "basic" if row.startswith("1") else "exact")
     assert (case.c0[0], case.c1[0], case.c2[0]) == expected
     assert ("replaced 1 piecewise cost" in warning) == row.startswith("1")
+
+
+@pytest.mark.parametrize(
+    ("points", "line", "kinks", "report"),
+    [
+        ("20 300 30 350 60 1250", (200, 5), [(30, 30)], ""),
+        ("0 0 20 200 40 400 60 800", (0, 10), [(40, 20)], ""),
+        ("10 300 10 300", (300, 0), [], "skipped repeated points"),
+        ("0 0 0 100 40 500 40 500 80 1300", (100, 10), [(40, 20)], "skipped repeated points"),
+        ("0 0 40 400 80 1200 0 0", (0, 10), [(40, 20)], "skipped repeated points"),
+        ("0 0 10 500 40 800 80 1600", (400, 10), [(40, 20)], ""),  # concave only below the least output, of 10 MW
+        ("10 100 40 400.001 80 800", (0, 10), [], "by rounding, which takes off up to 0.001 $/h (row 1 of"),
+        ("10 100 40 700 80 800", (0, 10), [], "by the convex hull, which takes off up to 300 $/h (row 1 of"),
+    ],
+)
+def test_piecewise_costs(edited, points, line, kinks, report):
+    count = len(points.split())
+    case, warning = edited(f"mpc.gencost(1, 1:{4 + count}) = [1 0 0 {count // 2} {points}];")
+    assert_allclose([case.c0[0], case.c1[0] / 50], line, atol=1e-9)
+    assert_allclose(np.column_stack([case.kink_pg * 50, case.kink_slope / 50]), np.reshape(kinks, (-1, 2)))
+    assert report in warning if report else warning == DC_NOTE
 
 
 def test_reactive_costs_are_dropped(edited):
@@ -134,15 +174,40 @@ def test_reactive_costs_are_dropped(edited):
         ("0 90", (0, 1.0472)),
     ],
 )
-def test_missing_angle_limits(edited, limits, expected):
-    case, warning = edited(f"mpc.branch(1, [ANGMIN ANGMAX]) = [{limits}];")
+def test_missing_angle_limits_in_basic(edited, limits, expected):
+    case, warning = edited(f"mpc.branch(1, [ANGMIN ANGMAX]) = [{limits}];", "basic")
     assert (case.dvamin[0], case.dvamax[0]) == expected
     assert "±60° on 1 branch" in warning
 
 
+@pytest.mark.parametrize(
+    ("limits", "expected"),
+    [
+        ("0 0", (-np.inf, np.inf)),
+        ("-360 360", (-np.inf, np.inf)),
+        ("NaN 45", (-np.inf, 45)),
+        ("120 180", (120, 180)),
+        ("0 360", (0, np.inf)),
+    ],
+)
+def test_angle_limits_stay_as_written(edited, limits, expected):
+    case, warning = edited(f"mpc.branch(1, [ANGMIN ANGMAX]) = [{limits}];")
+    assert_allclose(np.rad2deg([case.dvamin[0], case.dvamax[0]]), expected)
+    assert ("single angle limit of 0" in warning) == (0 in expected)
+
+
+@pytest.mark.parametrize("rating", ["0", "Inf", "1e10"])
+def test_missing_rating_is_just_above_the_flow_at_any_angle(edited, rating):
+    case, _ = edited(f"mpc.branch(4, [RATE_A BR_X]) = [{rating} 0.1];")
+    v_fr, v_to = 1.1 * np.exp(1j * np.linspace(0, 2 * np.pi, 1000)), 1.1
+    y = {ends: getattr(case, f"g{ends}")[3] + 1j * getattr(case, f"b{ends}")[3] for ends in ("ff", "ft", "tf", "tt")}
+    largest = 1.1 * np.abs([y["ff"] * v_fr + y["ft"] * v_to, y["tf"] * v_fr + y["tt"] * v_to]).max()
+    assert largest <= case.smax[3] < 1.0001 * largest
+
+
 @pytest.mark.parametrize("rating", ["0", "Inf"])
-def test_missing_rating_is_the_largest_series_flow(edited, rating):
-    case, warning = edited(f"mpc.branch(1, [RATE_A ANGMIN]) = [{rating} -45];")
+def test_missing_rating_in_basic_is_the_largest_series_flow(edited, rating):
+    case, warning = edited(f"mpc.branch(1, [RATE_A ANGMIN]) = [{rating} -45];", "basic")
     current = abs((1.05 * np.exp(1j * np.pi / 4) - 1.1) / (0.03 + 0.04j))
     assert case.smax[0] == pytest.approx(1.1 * current, rel=1e-13)
     assert "derived a rating for 1 branch" in warning
@@ -175,7 +240,6 @@ def test_opposed_parallel_transformers_keep_their_directions(edited):
     [
         ("mpc.bus(4, BUS_I) = 10;", "line 10: row 4 of mpc.bus repeats bus number 10"),
         ("mpc.bus(4, BUS_I) = 1.5;", "line 10: .* has bus number 1.5"),
-        ("mpc.bus(1, BUS_TYPE) = 5;", "line 7: .* has bus type 5"),
         ("mpc.bus(1, PD) = NaN;", "line 7: .* has PD = nan"),
         ("mpc.bus(2, VMIN) = 1.2;", "line 8: .* has VMIN 1.2 and VMAX 1.05"),
         ("mpc.gen(:, GEN_BUS) = 7;", r"line 14: row 1 of mpc.gen \(and 1 more\) names bus 7"),
@@ -184,7 +248,7 @@ def test_opposed_parallel_transformers_keep_their_directions(edited):
         ("mpc.gen(:, GEN_STATUS) = 0;", "no generator in service"),
         ("mpc.branch(:, BR_STATUS) = 0;", "no branch in service"),
         ("mpc.branch(2, T_BUS) = 50;", "line 20: .* names bus 50"),
-        ("mpc.branch(2, T_BUS) = 20;", "line 20: .* joins bus 20 to itself"),
+        ("mpc.branch(4, T_BUS) = 30;", "line 22: .* joins bus 30 to itself"),
         ("mpc.branch(3, [BR_R BR_X]) = 0;", "line 21: .* has r = x = 0"),
         ("mpc.branch(3, RATE_A) = -5;", "line 21: .* negative rating -5"),
         ("mpc.branch(3, ANGMIN) = 40;", "line 21: .* allow no angle"),
@@ -203,7 +267,7 @@ def test_opposed_parallel_transformers_keep_their_directions(edited):
         ("mpc.gencost(2, COST) = Inf;", "line 27: .* NaN or Inf"),
         ("mpc.gencost(2, 1:8) = [1 0 0 2 9 9 1 1];", "line 27: .* Sort them by power"),
         ("mpc.gencost(2, :) = [];", "has 1 rows for 2 generators"),
-        ("mpc.gencost = [];", "has no generator costs"),
+        ("mpc.gencost = [];", "has no generator costs.*--costs FILE.*--costs uniform"),
         ("mpc.gen = {1 2};", "mpc.gen is not a matrix"),
         ("mpc.bus(:, end) = [];", "line 7: mpc.bus has 12 columns and needs at least 13"),
         ("mpc.baseMVA = 0;", "baseMVA must be one positive number"),

@@ -10,7 +10,6 @@ from pglearn_datasets.grid.matpower.scanner import ScriptError
 from pglearn_datasets.grid.matpower.script import evaluate_script
 
 PRELUDE = "m = [1 2 3; 4 5 6]; a = 2;\n"
-# GNU Octave gives each of these values.
 STATEMENTS = [
     ("x = 50/3", [[50 / 3]]),
     ("x = 1 + 2*3 - 4/8", [[6.5]]),
@@ -50,6 +49,22 @@ STATEMENTS = [
     ("x = 1;\n%{\nx = 2;\n %{\n %}\nx = 3;\n%}\n%{ not a block\nx = x + 3", [[4]]),
     ("names = {'50% }'; 'it''s ...'; \"a ] b\"}; x = 1", [[1]]),
     ("names = [\n'ab'\n'c]'];\nx = 1", [[1]]),
+    ("clc; close all, format long g\nwarning('off', 'all'); disp(m); fprintf('%d;\\n', a), x = 1; x, size(m)", [[1]]),
+    ("x = 1; y = 2; clear y a % x\nformat = 3; x = x + format", [[4]]),
+    ("x = [repmat([1 2], 1, 2); repmat(7, [1 4])]", [[1, 2, 1, 2], [7, 7, 7, 7]]),
+    ("x = ones(2, 1) * [3 4] + m * m'", [[17, 36], [35, 81]]),
+    ("x = [length(m) numel(m) length([]) isempty([]) nargin]", [[3, 6, 0, 1, 0]]),
+    ("x = [sum(m) sum(m, 2)' sum([]) mean(1:4) any([0 1]) all([0 1])]", [[5, 7, 9, 6, 15, 0, 2.5, 1, 0]]),
+    ("x = [max(m) min(m, [], 2)' max([1 NaN]) min(m(1, :), 2) max([])]", [[4, 5, 6, 1, 4, 1, 1, 2, 2]]),
+    ("x = [round([2.5 -2.5 0.4]) round(1.26, 1) fix(-1.5) floor(-1.5)]", [[3, -3, 0, 1.3, -1, -2]]),
+    ("x = [mod(-1, 3) rem(-1, 3) mod(5, 0) ismember([1 9], m) Inf(1, 2)]", [[2, -1, 5, 1, 0, np.inf, np.inf]]),
+    ("[r, c] = size(m); d = idx_dcline; x = [r c d.LOSS1]", [[2, 3, 17]]),
+    ("for k = 1:3 x(k) = k^2; end; x(end + 1) = k", [[1, 4, 9, 3]]),
+    ("x = []; for (c = m) x = [x; sum(c)]; endfor, for k = [], x = 0; end", [[5], [7], [9]]),
+    ("x = 0; for i = 1:9, for j = 1:9, if j > i, break, elseif j == 2, continue, end, x = x + 1; end, end", [[37]]),
+    ("x = 1; while x < 9\n x = 2 * x;\nend\nwhile 1, return, end, x = 0", [[16]]),
+    ("x = 1; y = sprintf('%d', x); [p, q] = sort(m); if exist('z') y(2) = 1; else error('no'), end", [[1]]),
+    ("x = m; x = toggle_dcline(x, 'on');", [[1, 2, 3], [4, 5, 6]]),
 ]
 
 
@@ -84,7 +99,7 @@ def test_ways_to_write_the_same_case(load, numbers, four_bus, rewrite):
 def test_version_1_has_no_angle_limits_even_when_it_holds_flows(load, four_bus, change):
     text = four_bus.replace("mpc.version = '2';", "").replace("mpc.", "")
     case, _ = load(text.replace("mpc =", "[baseMVA, bus, gen, branch, areas, gencost] =") + change)
-    assert case.dvamax.tolist() == [1.0472] * 4
+    assert case.dvamax.tolist() == [np.inf] * 4
     assert case.pd.tolist() == [0.81, 0, 0.5]
 
 
@@ -92,14 +107,27 @@ def test_version_1_has_no_angle_limits_even_when_it_holds_flows(load, four_bus, 
     ("statement", "message"),
     [
         ("mpc = scale_load(2, mpc);", "'scale_load' is not defined above.*savecase"),
-        ("disp('hello')", "starts with 'disp'"),
-        ("for k = 1:3, mpc.bus(k, PD) = 0; end", "starts with 'for'"),
+        ("my_script", "starts with 'my_script'"),
         ("mpc.baseMVA *= 2;", "starts with 'mpc.baseMVA'"),
-        ("[a, b] = size(mpc.bus);", "several values from 'size'"),
+        ("[a, b] = sort(1); mpc.baseMVA = b;", "several values from 'sort'"),
         ("mpc = struct('baseMVA', 1);", "struct with arguments"),
-        ("x = mpc.bus * mpc.bus';", r"matrix operator '\*'"),
+        ("mpc = loadcase('a'); mpc.bus(1, 13) = 1;", "'loadcase' is not defined"),
+        ("mpc = toggle_dcline(mpc, 'off');", "'toggle_dcline' is not defined"),
+        ("s = f(1); s.a(1) = 2; mpc.baseMVA = s.a;", "'f' is not defined"),
+        ("mpc.bus = mpc.bus / mpc.bus;", "matrix operator '/'"),
+        ("mpc.dcline = f(1);", "'f' is not defined"),
+        ("if (f(1)) mpc.bus(1, PD) = 0; end", "'f' is not defined"),
+        ("for k = 1:2, if f(k), x = 1; else mpc.gen(k, 2) = 0; end, end", "'f' is not defined"),
+        ("if f(1) return, end", "'f' is not defined"),
+        ("if f(1), mpc.baseMVA += 1; end", "'f' is not defined"),
+        ("for k = 1:2, my_script; end", "starts with 'my_script'"),
+        ("if 1, error('too much load'); end", "stops with the error 'too much load'"),
+        ("clear m*", "clear with options"),
+        ("for k = 1:2", "'for' has no 'end'"),
+        ("x = mpc.bus * mpc.bus;", "joins a 4×13 and a 4×13 matrix"),
+        ("x = repmat(mpc.bus, 1e4);", "more than 50,000,000 numbers"),
         ("x = mpc.bus + mpc.gen;", "joins a 4×13 and a 2×10 matrix"),
-        ("x = mpc.version + 1;", "not a matrix of numbers"),
+        ("mpc.baseMVA = mpc.version + 1;", "not a matrix of numbers"),
         ("x = sqrt(-1);", "complex"),
         ("x = (-8)^(1/3);", "complex"),
         ("x = 2i;", "found '2i'"),
@@ -110,7 +138,7 @@ def test_version_1_has_no_angle_limits_even_when_it_holds_flows(load, four_bus, 
         ("x = [1 2; 3];", "has 1 values where other rows of its matrix have 2"),
         ("x = [1,,2];", "found ','"),
         ("x = [1_000 2];", "found '1_000'"),
-        ("x = [INF 2];", "'INF' is not defined"),
+        ("mpc.baseMVA = [INF 2];", "'INF' is not defined"),
         ("x = [1.2.3];", "a space or a comma"),
         ("x = [1 2\ny = [3 4];", "never closed"),
         ("x = [1 2", "never closed"),
@@ -204,17 +232,18 @@ def test_a_decimal_comma_in_every_row_of_another_table(load, four_bus, old, new,
         "mpc.coordinates = [1 52,5 13,4 0; 2 48,1 11,6 0];",
         "areas = [1 'north'];",
         "mpc.bus_name{1} = 'A'; mpc.bus_name(2) = {'B'}; mpc.bus_name(1) = []; mpc.gentype(1, :) = 'ST';",
-        "mpc.owner(2).name = 'B';",
+        "mpc.names(2).first = 'B';",
         "if 1, mpc.areas = [1 'a'] end",
     ],
 )
 def test_commas_between_values_and_text_that_is_not_used_change_nothing(edited, numbers, statement):
     case, warning = edited(statement)
-    assert (numbers(case), warning) == (numbers(edited("")[0]), "")
+    assert (numbers(case), warning) == (numbers(edited("")[0]), edited("")[1])
 
 
 @pytest.mark.parametrize(
-    "statement", ["if x, end\n", "y = m(x);", "mpc.a = [zeros(x)];", "mpc.a = [m(x, 9)];", "define_constants;"]
+    "statement",
+    ["if x, end\n", "y = m(x);", "mpc.a = [zeros(x)];", "mpc.a = [m(x, 9)];", "define_constants;", "while 1, end\n"],
 )
 def test_repeated_work_counts_towards_the_limits(monkeypatch, statement):
     monkeypatch.setattr(limits, "NUMBERS", 50_000)
@@ -228,7 +257,9 @@ def test_column_names_need_their_definition(load, four_bus):
         load(four_bus + "mpc.bus(1, PD) = 0;")
 
 
-@pytest.mark.parametrize("text", ["", "% nothing\n", "function out = f\nmpc.bus = 1;", "mpc.bus = 1; mpc = [];"])
+@pytest.mark.parametrize(
+    "text", ["", "% nothing\n", "function out = f\nmpc.bus = 1;", "mpc.bus = 1; mpc = [];", "mpc.bus = 1; clear all"]
+)
 def test_file_without_a_case(load, text):
     with pytest.raises(PGLearnError, match=r"does not define \w+\.bus"):
         load(text)

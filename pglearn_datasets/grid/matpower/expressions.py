@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pglearn_datasets.grid.matpower import arithmetic, indexing
-from pglearn_datasets.grid.matpower.arithmetic import FUNCTIONS, NAMED_NUMBERS, scalar
+from pglearn_datasets.grid.matpower import arithmetic, functions, indexing
+from pglearn_datasets.grid.matpower.arithmetic import NAMED_NUMBERS, scalar
 from pglearn_datasets.grid.matpower.columns import CONSTANTS
 from pglearn_datasets.grid.matpower.indexing import Subscript
 from pglearn_datasets.grid.matpower.matrix import MatrixBuilder
@@ -117,8 +117,8 @@ class Evaluator:
         if name.text not in self._workspace.values:
             if name.text in NAMED_NUMBERS and not called:
                 return scalar(NAMED_NUMBERS[name.text])
-            if name.text in FUNCTIONS and called:
-                return arithmetic.call(name.text, self._arguments(), self._reserve)
+            if name.text in functions.FUNCTIONS and called:
+                return functions.call(name.text, self._arguments(), self._reserve)
         value = self.variable(name)
         return indexing.select(value, self.subscripts(value), self._reserve) if called else value
 

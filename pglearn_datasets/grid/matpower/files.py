@@ -147,6 +147,7 @@ def _case_prefix(path: Path, workspace: Workspace) -> str:
         if "chgtab" in workspace.values:
             raise PGLearnError(f"{path}: is a change table, not a case. Give the case file that it applies to.")
         struct = workspace.outputs[0] if len(workspace.outputs) == 1 else "mpc"
+        workspace.needed(struct)
         raise PGLearnError(f"{path}: does not define {struct}.bus. Give a MATPOWER case file.")
     return found[0]
 

@@ -25,7 +25,13 @@ def select(matrix: np.ndarray, subscripts: list[Subscript], reserve: Reserve) ->
 
 
 def assign(matrix: np.ndarray, subscripts: list[Subscript], value: np.ndarray, reserve: Reserve) -> np.ndarray:
-    """Write in place where possible. Row and column subscripts beyond the end add zeros first."""
+    """Write in place where possible. Subscripts beyond the end of a row or a column add zeros first."""
+    if len(subscripts) == 1 and subscripts[0] is not None and (1 in matrix.shape or matrix.shape == (0, 0)):
+        first, is_row = np.ones((1, 1)), len(matrix) <= 1
+        subscripts, value = (
+            [first, subscripts[0]] if is_row else [subscripts[0], first],
+            value.reshape(-1, 1, order="F"),
+        )
     positions = _positions(matrix, subscripts, reserve, may_grow=len(subscripts) == 2)
     shape = [len(axis) for axis in positions]
     if len(shape) == 1:

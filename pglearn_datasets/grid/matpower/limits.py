@@ -6,5 +6,5 @@ NUMBERS = 50_000_000  # read and computed, in all
 ROWS = 4_000_000  # lines, and likewise semicolons
 DIGITS = 999  # of one number
 TOKENS = 1_000_000  # outside rows of plain numbers, which are read in bulk
-NESTING = 32  # brackets, signs and `if` blocks
+NESTING = 32  # brackets, signs and blocks
 VARIABLES = 10_000  # variables and struct fields

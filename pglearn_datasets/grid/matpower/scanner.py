@@ -41,8 +41,12 @@ class ScriptError(Exception):
         self.line = line
 
 
-def unsupported(what: str, line: int | None = None) -> ScriptError:
-    return ScriptError(
+class UnsupportedError(ScriptError):
+    """What may be valid MATLAB, but is not evaluated."""
+
+
+def unsupported(what: str, line: int | None = None) -> UnsupportedError:
+    return UnsupportedError(
         f"{what} is outside the arithmetic that this reader evaluates. Correct or remove the statement, "
         "or load the case in MATPOWER and write it out with savecase.",
         line,
@@ -90,6 +94,10 @@ class Scanner:
     def expect(self, text: str) -> None:
         if not self.accept(text):
             raise self.unexpected(repr(text))
+
+    def accept_empty_call(self) -> None:
+        if self.accept("("):
+            self.expect(")")
 
     def unexpected(self, wanted: str) -> ScriptError:
         if _LONG_NUMBER.search(self.token.text):
@@ -195,7 +203,7 @@ class Scanner:
         if self._tokens > limits.TOKENS:
             raise ScriptError(
                 f"the file has more than {limits.TOKENS:,} tokens outside rows of plain numbers, the limit. "
-                "Load it in MATPOWER and write it out with savecase.",
+                "Those of a loop count in each round. Load it in MATPOWER and write it out with savecase.",
                 self._line,
             )
 

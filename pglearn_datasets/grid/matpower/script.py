@@ -1,21 +1,18 @@
 """The statements of a MATPOWER `.m` file. Nothing in the file is ever run as code."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
-from pglearn_datasets.grid.matpower import indexing
+from pglearn_datasets.grid.matpower import skipping
 from pglearn_datasets.grid.matpower.arithmetic import scalar
-from pglearn_datasets.grid.matpower.columns import COLUMNS, CONSTANTS, INDEX_FUNCTIONS
+from pglearn_datasets.grid.matpower.assignments import Assignments
+from pglearn_datasets.grid.matpower.columns import CONSTANTS
 from pglearn_datasets.grid.matpower.expressions import Evaluator
-from pglearn_datasets.grid.matpower.scanner import Scanner, ScriptError, Token, unsupported
-from pglearn_datasets.grid.matpower.separators import split_number
-from pglearn_datasets.grid.matpower.workspace import Unread, Workspace
-
-_SEPARATORS = (";", ",", "\n")
-_BLOCK_STARTS = ("if", "for", "parfor", "while", "switch", "try")
-_BLOCK_ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch")
-_BRANCH_ENDS = ("elseif", "else", "end", "endif")
-_STATEMENT_ENDS = ("", *_SEPARATORS, *_BRANCH_ENDS)
-_NARROWEST_TABLE = 5
+from pglearn_datasets.grid.matpower.functions import FUNCTIONS
+from pglearn_datasets.grid.matpower.scanner import Scanner, ScriptError, Token, UnsupportedError, unsupported
+from pglearn_datasets.grid.matpower.skipping import BLOCK_ENDS, BRANCH_ENDS, SEPARATORS, STATEMENT_ENDS
+from pglearn_datasets.grid.matpower.workspace import Workspace
 
 
 def evaluate_script(source: str) -> Workspace:
@@ -36,7 +33,9 @@ class _Script:
         self.workspace, self.line = Workspace(), 1
         self._scanner = Scanner(source)
         self._evaluator = Evaluator(self._scanner, self.workspace)
-        self._returned = False
+        self._assignments = Assignments(self._scanner, self.workspace, self._evaluator)
+        self._jump = ""  # `return`, `break` or `continue`, until it has arrived
+        self._loops = 0
 
     def run(self) -> None:
         scanner = self._scanner
@@ -45,11 +44,11 @@ class _Script:
         if in_function:
             self._header()
         self._block(until=("function", "end", "endfunction"))
-        if self._returned:
+        if self._jump:
             return
         if in_function and scanner.accept("end", "endfunction"):
             self._skip_separators()
-        # Later functions matter only when they are called, and calls are refused.
+        # Later functions matter only when they are called, and no call is evaluated.
         if scanner.token.text not in ("", "function"):
             raise scanner.unexpected("the end of the file")
 
@@ -64,39 +63,67 @@ class _Script:
             scanner.take()
 
     def _skip_separators(self) -> None:
-        while self._scanner.accept(*_SEPARATORS):
+        while self._scanner.accept(*SEPARATORS):
             pass
 
     def _block(self, until: tuple[str, ...]) -> None:
         scanner = self._scanner
         self._skip_separators()
-        while not self._returned and scanner.token.text not in ("", *until):
+        while not self._jump and scanner.token.text not in ("", *until):
             self._statement()
-            if not self._returned and scanner.token.text not in _STATEMENT_ENDS:
+            if not self._jump and scanner.token.text not in STATEMENT_ENDS:
                 raise scanner.unexpected("the end of the statement")
-            if scanner.accept(",") and scanner.token.kind == "number" and not self._returned:
+            if scanner.accept(",") and scanner.token.kind == "number" and not self._jump:
                 raise ScriptError("a number follows a comma. If that is a decimal comma, write a point.")
             self._skip_separators()
 
     def _statement(self) -> None:
-        scanner = self._scanner
-        self.line = scanner.token.line
-        if scanner.token.text == "[":
-            self._index_names()
+        scanner, first = self._scanner, self._scanner.token
+        self.line = first.line
+        if first.text == "[":
+            names = self._names()
+            scanner.expect("=")
+            self._assignments.to_several(names)
         elif scanner.accept("define_constants"):
-            if scanner.accept("("):
-                scanner.expect(")")
+            scanner.accept_empty_call()
             scanner.count_tokens(len(CONSTANTS))
             for name, number in CONSTANTS.items():
                 self.workspace.define(name, scalar(number))
-        elif scanner.accept("return"):
-            self._returned = True
-        elif scanner.accept("if"):
-            self._conditional()
-        elif scanner.token.kind == "name":
-            self._assignment_if_readable(scanner.token)
+        elif scanner.accept("return") or (self._loops and scanner.accept("break", "continue")):
+            self._jump = first.text
+        elif first.text in ("if", "for", "while"):
+            self._control(scanner.take())
+        elif first.kind == "name":
+            self._assignment_or_command(first)
         else:
             raise scanner.unexpected("a MATLAB statement, such as 'mpc.bus = [',")
+
+    def _assignment_or_command(self, name: Token) -> None:
+        scanner = self._scanner
+        skipping.skip_target(scanner)
+        following = scanner.token.text
+        if following in STATEMENT_ENDS and (name.text in FUNCTIONS or self.workspace.has(name.text)):
+            return  # it only shows a value
+        scanner.return_to(name)
+        if following == "=":
+            self._assignments.to_one()
+            return
+        if name.text not in (*skipping.QUIET, "clear", "clearvars", "error") or self.workspace.has(name.text):
+            raise unsupported(f"the statement that starts with {name}")
+        skipping.skip_statement(scanner)
+        words = scanner.text_since(name).partition("%")[0].translate(str.maketrans("(),'\"", "     ")).split()[1:]
+        if name.text == "error":
+            raise ScriptError(f"the file stops with the error {' '.join(words)[:200]!r}.")
+        if name.text.startswith("clear"):
+            self._clear(words)
+
+    def _clear(self, names: list[str]) -> None:
+        if not names or names in (["all"], ["-all"], ["variables"]):
+            names = list(self.workspace.values)
+        elif not all(name.isidentifier() for name in names):
+            raise unsupported("clear with options or patterns")
+        for name in names:
+            self.workspace.remove(name)
 
     def _names(self) -> list[str]:
         scanner = self._scanner
@@ -109,123 +136,86 @@ class _Script:
             scanner.accept(",")
         return names
 
-    def _index_names(self) -> None:
-        """`[PQ, PV, ...] = idx_bus`, which assigns by position, whatever the names."""
-        scanner = self._scanner
-        names = self._names()
-        scanner.expect("=")
-        function = scanner.take()
-        if function.text not in INDEX_FUNCTIONS:
-            raise unsupported(f"taking several values from {function}")
-        if scanner.accept("("):
-            scanner.expect(")")
-        numbers = INDEX_FUNCTIONS[function.text].values()
-        if len(names) > len(numbers):
-            raise ScriptError(f"{function.text} returns {len(numbers)} values, not {len(names)}. Remove some names.")
-        for name, number in zip(names, numbers, strict=False):
-            self.workspace.define(name, scalar(number))
-
-    def _assignment_if_readable(self, name: Token) -> None:
-        """Text, and any table in a field, may be unreadable as long as nothing uses it."""
+    def _control(self, keyword: Token) -> None:
+        """Where a condition or a range cannot be evaluated, all that the block may assign to is spoilt."""
         scanner = self._scanner
         try:
-            self._assignment(scanner.take())
-        except ScriptError as error:
+            with scanner.nested():
+                {"if": self._conditional, "for": self._for, "while": self._while}[keyword.text](keyword)
+        except UnsupportedError as error:
             error.line = error.line or self.line
-            self.workspace.reserve(0)  # a limit that was passed stays passed
-            scanner.return_to(name)
-            try:
-                rows = self._skip_literal_assignment()
-            except ScriptError:
-                raise error from None
-            if rows is None or not ("." in name.text or any(mark in scanner.text_since(name) for mark in "'\"{")):
+            scanner.return_to(keyword)
+            if (targets := skipping.skip_block(scanner)) is None:
                 raise
-            self.workspace.define(name.text, Unread(rows, error.with_traceback(None)))
+            for name in targets:
+                self.workspace.spoil(name, error)
 
-    def _skip_literal_assignment(self) -> int | None:
-        """Pass over `name = [...]`, `name{2} = 'text'` and the like. Returns the variable's rows; else None."""
-        scanner = self._scanner
-        name = scanner.take()
-        is_whole = scanner.token.text == "="
-        while scanner.token.text in ("(", "{"):
-            scanner.skip_brackets()
-            if scanner.accept("."):
-                scanner.take()
-        if not scanner.accept("="):
-            return None
-        if scanner.token.text in ("[", "{"):
-            rows = scanner.skip_brackets()
-            scanner.accept("'", ".'")
-        elif scanner.take().kind == "text":
-            rows = 1
-        else:
-            return None
-        if scanner.token.text not in _STATEMENT_ENDS:
-            return None
-        return rows if is_whole else max(self.workspace.rows(name.text), 1)
-
-    def _assignment(self, name: Token) -> None:
-        scanner, workspace = self._scanner, self.workspace
-        if scanner.token.text == "(" and (name.text in workspace.values or "." in name.text):
-            self._partial_assignment(name)
-        elif not scanner.accept("="):
-            raise unsupported(f"the statement that starts with {name}")
-        elif scanner.token.kind == "text":
-            workspace.define(name.text, scanner.take().text[1:-1])
-        elif scanner.token.text == "{":
-            workspace.define(name.text, Unread(scanner.skip_brackets()))
-            scanner.accept("'", ".'")
-        elif scanner.accept("struct"):
-            if scanner.accept("(") and not scanner.accept(")"):
-                raise unsupported("struct with arguments")
-            workspace.define(name.text, Unread(1))
-        else:
-            self._matrix_assignment(name.text)
-
-    def _matrix_assignment(self, name: str) -> None:
-        scanner, workspace = self._scanner, self.workspace
-        first = scanner.token
-        value = self._evaluator.expression()
-        lines = self._evaluator.claim_lines(value)
-        is_table = value.shape[1] >= _NARROWEST_TABLE and (len(value) > 1 or name.rpartition(".")[2] in COLUMNS)
-        if is_table and (problem := split_number(scanner.text_since(first), first.line)):
-            workspace.define(name, Unread(len(value), problem))
-            return
-        if lines is None:
-            # Parts of a matrix are changed in place, so no two variables may share one.
-            workspace.reserve(value.size)
-            value = value.copy()
-        workspace.define(name, value, lines)
-
-    def _partial_assignment(self, name: Token) -> None:
-        scanner, workspace = self._scanner, self.workspace
-        matrix = self._evaluator.variable(name) if name.text in workspace.values else np.zeros((0, 0))
-        subscripts = self._evaluator.subscripts(matrix)
-        if not scanner.accept("="):
-            raise unsupported(f"the statement that starts with {name}")
-        bracketed = scanner.token.text == "["
-        value = self._evaluator.expression()
-        if bracketed and value.shape == (0, 0):
-            changed = indexing.delete(matrix, subscripts, workspace.reserve)
-        else:
-            changed = indexing.assign(matrix, subscripts, value, workspace.reserve)
-        workspace.define(name.text, changed, workspace.lines.get(name.text) if len(changed) == len(matrix) else None)
-
-    def _conditional(self) -> None:
-        scanner, line = self._scanner, self.line
+    def _conditional(self, opening: Token) -> None:
         keyword, taken = "if", False
-        with scanner.nested():
-            while keyword not in ("end", "endif"):
-                if not taken and (keyword == "else" or self._condition()):
-                    taken = True
-                    self._block(until=_BRANCH_ENDS)
-                else:
-                    self._skip_branch()
-                if self._returned:
+        while keyword not in BLOCK_ENDS:
+            if not taken and (keyword == "else" or self._condition()):
+                taken = True
+                self._block(until=BRANCH_ENDS)
+            else:
+                skipping.skip_branch(self._scanner)
+            if self._jump:
+                return
+            keyword = self._end_of_branch(opening)
+
+    def _for(self, opening: Token) -> None:
+        scanner = self._scanner
+        bracketed = scanner.accept("(")
+        if scanner.token.kind != "name":
+            raise scanner.unexpected("a name")
+        name = scanner.take().text
+        scanner.expect("=")
+        values = self._evaluator.expression()
+        if bracketed:
+            scanner.expect(")")
+        self.workspace.reserve(values.size)
+        body = scanner.token
+
+        def rounds() -> Iterator[None]:
+            for column in values.T.copy():
+                self.workspace.define(name, column[:, None])
+                scanner.return_to(body)
+                yield
+
+        self._loop(opening, rounds())
+
+    def _while(self, opening: Token) -> None:
+        condition = self._scanner.token
+
+        def rounds() -> Iterator[None]:
+            while self._condition():
+                yield
+                self._scanner.return_to(condition)
+
+        self._loop(opening, rounds())
+
+    def _loop(self, opening: Token, rounds: Iterable[None]) -> None:
+        """Each of `rounds` leaves the scanner at the body. Its tokens count each time, which bounds any loop."""
+        scanner, head = self._scanner, self._scanner.token
+        self._loops += 1
+        try:
+            for _ in rounds:
+                self._block(until=BLOCK_ENDS)
+                if self._jump == "return":
                     return
-                if scanner.token.kind == "end":
-                    raise ScriptError("'if' has no 'end'. Add one, or check that the file is complete.", line)
-                keyword = scanner.take().text
+                jump, self._jump = self._jump, ""
+                if jump == "break":
+                    break
+        finally:
+            self._loops -= 1
+        scanner.return_to(head)
+        skipping.skip_branch(scanner)
+        if self._end_of_branch(opening) not in BLOCK_ENDS:
+            raise ScriptError(f"{opening} has an 'else'. Correct the block.", opening.line)
+
+    def _end_of_branch(self, opening: Token) -> str:
+        if self._scanner.token.kind == "end":
+            raise ScriptError(f"{opening} has no 'end'. Add one, or check that the file is complete.", opening.line)
+        return self._scanner.take().text
 
     def _condition(self) -> bool:
         self.line = self._scanner.token.line
@@ -234,12 +224,3 @@ class _Script:
         if np.isnan(value).any():
             raise ScriptError("the condition is NaN. Correct it.")
         return bool(value.size and value.all())
-
-    def _skip_branch(self) -> None:
-        scanner, depth = self._scanner, 0
-        while scanner.token.kind != "end" and (depth or scanner.token.text not in _BRANCH_ENDS):
-            if scanner.token.text in ("(", "[", "{"):
-                scanner.skip_brackets()
-            else:
-                word = scanner.take().text
-                depth += (word in _BLOCK_STARTS) - (word in _BLOCK_ENDS)

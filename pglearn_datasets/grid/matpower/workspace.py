@@ -36,23 +36,37 @@ class Workspace:
     _fields: dict[str, set[str]] = field(default_factory=dict)
 
     def define(self, name: str, value: Value, lines: np.ndarray | None = None) -> None:
-        for replaced in self._fields.pop(name, ()):
-            self.values.pop(replaced, None)
+        self.remove(name)
         struct = name
         while struct := struct.rpartition(".")[0]:
             self._fields.setdefault(struct, set()).add(name)
         self.values[name] = value
-        self.lines.pop(name, None)
         if lines is not None:
             self.lines[name] = lines
         if len(self.values) > limits.VARIABLES:
             raise ScriptError(f"defines more than {limits.VARIABLES:,} variables, the limit. Keep only the case.")
 
+    def spoil(self, name: str, problem: ScriptError) -> None:
+        self.define(name, Unread(max(self.rows(name), 1), problem.with_traceback(None)))
+
+    def remove(self, name: str) -> None:
+        for removed in (name, *self._fields.pop(name, ())):
+            self.values.pop(removed, None)
+            self.lines.pop(removed, None)
+
+    def has(self, name: str) -> bool:
+        """Whether there is such a variable, field or struct."""
+        return name in self.values or name in self._fields
+
     def needed(self, name: str) -> Value | None:
-        value = self.values.get(name)
-        if isinstance(value, Unread) and value.problem:
-            raise value.problem.with_traceback(None)
-        return value
+        """The value, unless it or a struct that holds it could not be evaluated."""
+        part = name
+        while part:
+            value = self.values.get(part)
+            if isinstance(value, Unread) and value.problem:
+                raise value.problem.with_traceback(None)
+            part = part.rpartition(".")[0]
+        return self.values.get(name)
 
     def rows(self, name: str) -> int:
         value = self.values.get(name)

@@ -40,15 +40,15 @@ class FastSolver:
         self._checkers: dict[str, Checker] = {}
         self._suited: dict[str, bool] = {}
 
-    def label(self, spec: ModelSpec, inputs: Arrays, labels: Labels) -> list[int]:
-        """Fill in `labels`, and return the rows that stay undecided."""
+    def label(self, spec: ModelSpec, inputs: Arrays, labels: Labels) -> Standing:
+        """Fill in `labels`, but for the rows that stay `open`."""
         checker = self._checkers.setdefault(spec.name, Checker(spec.formulation, self._case))
         standing = Standing(spec.formulation, checker, inputs, labels)
         with np.errstate(all="ignore"):  # the iterates of infeasible samples diverge
             self._by_simplex(standing)
             if spec.formulation.kind in KINDS and standing.open.any():
                 self._climb(standing, KINDS[spec.formulation.kind], spec.starts)
-        return np.flatnonzero(standing.open).tolist()
+        return standing
 
     def suits_grid(self, spec: ModelSpec) -> bool:
         """Whether AC or SOC is solved at most of the grid's levels of demand that have a warm start."""
@@ -128,6 +128,8 @@ class FastSolver:
         standing.charge("solve_time", rows, ends.rounds)
         standing.rounds[rows] += ends.rounds
         standing.relaxation_feasible[rows] |= ends.converged & relaxes if step.elastic else ends.violation < _FEASIBLE
+        if step.kind == SOC and not relaxes:
+            standing.confined[rows] |= solver.model.confined(points.x)
         candidates = (ends.violation < _HOPELESS) & (not relaxes and not step.elastic)
         suspects = ~ends.converged & (step.kind != AC) | step.elastic
 

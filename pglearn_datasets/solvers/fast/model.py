@@ -20,6 +20,7 @@ _NONE = np.empty(0)
 _SLIVER = 1e-7  # limits that coincide are moved this far apart, to give them an interior
 # An angle limit that only the kernels need is this far from the shift. A label at it fails the check.
 _ANGLE_REACH = {AC: np.pi, SOC: np.pi / 2 - 1e-3, DC: 1e4}
+_NEAR_EDGE = 0.02
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,12 @@ class Model:
         outputs = np.broadcast_to(_output_limits(grid, self.network.kind)[0], (len(x), *self.free.shape)).copy()
         outputs[:, self.free] = x[:, x.shape[1] - len(self.network.injection_row) : x.shape[1] - self.slacks]
         return outputs
+
+    def confined(self, x: np.ndarray) -> np.ndarray:
+        """Which samples of SOC lie at the edge of the half plane that stands in for a branch's absent angle limits."""
+        case = self.case
+        own = x[:, case.N : case.N + 2 * case.E].reshape(len(x), case.E, 2)[:, ~case.has_sector]
+        return np.asarray(((1 + own[..., 1]) * np.cos(own[..., 0]) < _NEAR_EDGE).any(axis=1))
 
     def pose(self, grid: Grid, inputs: Arrays) -> Sample:
         """Each field is flat, with a row for each sample unless all share it."""

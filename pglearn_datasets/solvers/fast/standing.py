@@ -21,6 +21,7 @@ class Standing:
         self.relaxation_feasible = np.zeros(samples, bool)  # so that it cannot prove anything
         self.cost = np.full(samples, np.inf)  # of the cheapest optimum so far
         self.rugged = np.zeros(samples, bool)  # whether one of its optima shows that there may be others
+        self.confined = np.zeros(samples, bool)  # whether a limit that only the kernels have has held it back
         self._since = time.perf_counter()
 
     def close(self, rows: np.ndarray, outcome: Outcome) -> None:
