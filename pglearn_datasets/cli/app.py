@@ -14,6 +14,7 @@ _COMMANDS = (
     "download",
     "push",
     "train",
+    "predict",
     "leaderboard",
 )
 

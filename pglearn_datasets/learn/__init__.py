@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from pglearn_datasets.learn.loading.normalizer import Normalizer
     from pglearn_datasets.learn.loading.tensors import TensorLoader
     from pglearn_datasets.learn.models.checkpoint import load_model
+    from pglearn_datasets.learn.models.predicting import predict
     from pglearn_datasets.learn.models.proxy import Proxy
     from pglearn_datasets.learn.models.run import train
     from pglearn_datasets.learn.models.task import ProxyTask
@@ -30,6 +31,7 @@ __all__ = [
     "layers",
     "load_model",
     "losses",
+    "predict",
     "train",
 ]
 
@@ -43,6 +45,7 @@ _HOMES = {
     "ProxyTask": "models.task",
     "TensorLoader": "loading.tensors",
     "load_model": "models.checkpoint",
+    "predict": "models.predicting",
     "train": "models.run",
 }
 

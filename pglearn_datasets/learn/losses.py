@@ -3,7 +3,7 @@
 A penalty or a Lagrangian wraps another loss: `PenaltyLoss(physics, ObjectiveLoss(physics))` needs no labels.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import torch
@@ -13,19 +13,28 @@ from pglearn_datasets.errors import unknown
 from pglearn_datasets.learn.physics import Physics, Tensors
 
 __all__ = ["LagrangianDualLoss", "ObjectiveLoss", "PenaltyLoss", "SupervisedLoss"]
+ERRORS: Mapping[str, Callable[[Tensor, float], Tensor]] = {
+    "l1": lambda difference, scale: difference.abs().mean() / scale,
+    "mse": lambda difference, scale: difference.square().mean() / scale**2,
+}
 
 
 class SupervisedLoss(nn.Module):
-    """The mean over the variables in `scales` of mean |x − label| / scale. By default, the independent ones at 1."""
+    """The mean over the variables in `scales` of mean |x − label| / scale. By default, the independent ones at 1.
 
-    def __init__(self, physics: Physics, scales: Mapping[str, float] | None = None) -> None:
+    With `error="mse"`, each |x − label| / scale is squared.
+    """
+
+    def __init__(self, physics: Physics, scales: Mapping[str, float] | None = None, error: str = "l1") -> None:
         super().__init__()
-        self.physics = physics
+        if error not in ERRORS:
+            raise unknown("error", error, ERRORS)
+        self.physics, self.error = physics, error
         self.scales = _named(scales or dict.fromkeys(physics.independent, 1.0), "variable", physics.formulation.primal)
 
     def forward(self, batch: Tensors, x: Tensors) -> Tensor:
-        labels = self.physics.labels(batch)
-        return torch.stack([(x[name] - labels[name]).abs().mean() / s for name, s in self.scales.items()]).mean()
+        labels, error = self.physics.labels(batch), ERRORS[self.error]
+        return torch.stack([error(x[name] - labels[name], scale) for name, scale in self.scales.items()]).mean()
 
 
 class ObjectiveLoss(nn.Module):

@@ -100,7 +100,7 @@ def test_a_caller_keeps_its_signal_handlers(small, tmp_path, monkeypatch):
     assert not names(tmp_path)
 
 
-@pytest.mark.parametrize("full_after", ["varied", "save_model"])
+@pytest.mark.parametrize("full_after", ["_first_guess", "save_model"])
 def test_a_full_disk_is_named_and_a_saved_model_is_kept(small, tmp_path, monkeypatch, full_after):
     resource = pytest.importorskip("resource")
     limits, step = resource.getrlimit(resource.RLIMIT_FSIZE), getattr(run, full_after)
@@ -117,7 +117,7 @@ def test_a_full_disk_is_named_and_a_saved_model_is_kept(small, tmp_path, monkeyp
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert [load_model(path).settings["width"] for path in tmp_path.rglob("model.pt")] == [16] * (
-        full_after != "varied"
+        full_after != "_first_guess"
     )
     monkeypatch.undo()
     train(small, "mlp", tmp_path, **QUICK)

@@ -179,6 +179,13 @@ def test_the_memory_needed_is_not_overstated(small, network):
         ("mlp", {"device": "abacus"}, "not available"),
         ("mlp", {"formulation": "AC"}, "Unknown formulation"),
         ("e2elr", {"formulation": "ACOPF"}, "economic dispatch"),
+        ("graph", {"formulation": "DCOPF"}, "is for ACOPF"),
+        ("graph", {"width": 10**6}, "at least .* GB of memory"),
+        ("mlp", {"optimizer": "adma"}, "Did you mean 'adam'"),
+        ("mlp", {"activation": ["relu"]}, "Unknown activation"),
+        ("e2elr", {"loss": "mse"}, "no error against labels"),
+        ("mlp", {"keep": "best", "validation": 0}, "chosen by validation"),
+        ("mlp", {"split": "test[:5]"}, "training data only"),
         ("gnn", {"learning_rate": 1e30, "batch_size": 8}, "diverged"),
     ],
 )

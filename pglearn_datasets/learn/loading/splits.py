@@ -1,5 +1,6 @@
-"""The rows that a split names. `val` is not stored, but carved from `train`."""
+"""The rows that a split names. Where a dataset stores no validation split, `val` is carved from `train`."""
 
+import re
 from collections.abc import Sequence
 
 import datasets
@@ -9,7 +10,7 @@ from pglearn_datasets.builders import load_dataset
 from pglearn_datasets.builders.splits import split_names
 from pglearn_datasets.errors import PGLearnError, warn
 from pglearn_datasets.learn.checks import require_count, require_fraction, shown
-from pglearn_datasets.storage import Source
+from pglearn_datasets.storage import Source, open_store
 
 VALIDATION = ("val", "validation")
 _FRACTION = 0.1
@@ -33,6 +34,10 @@ def load_split(
     names = set(split_names(str(split)))
     if names.isdisjoint(VALIDATION) and not (validation and names & {"train", "all"}):
         return load_dataset(source, formulation=formulation, parts=parts, split=split)
+    if "validation" in open_store(source).splits:
+        return load_dataset(
+            source, formulation=formulation, parts=parts, split=re.sub(r"val\b", "validation", str(split))
+        )
     if not names <= {"train", *VALIDATION}:
         raise PGLearnError(f"The split {str(split)!r} joins carved rows to others. Load train and val on their own.")
     if validation is None:

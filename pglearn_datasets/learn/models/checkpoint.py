@@ -9,17 +9,29 @@ from typing import Any
 import torch
 
 from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.grid import Case
+from pglearn_datasets.learn.models.graph.model import GraphModel
 from pglearn_datasets.learn.models.model import Model
 from pglearn_datasets.learn.models.proxy import Proxy
 from pglearn_datasets.learn.physics import Physics
 from pglearn_datasets.paths import local_path
-from pglearn_datasets.storage import Header
+from pglearn_datasets.storage import Header, Source
 from pglearn_datasets.storage.conventions.case_json import dump_header, parse_header
 from pglearn_datasets.storage.writing.atomic import replacing
 
-NEWEST = 3  # 2 is for a Proxy that reads fields of the case, and 3 for any other kind of model
-KINDS: dict[str, type[Model]] = {"proxy": Proxy}
+NEWEST = 3  # 2 is for a Proxy that reads fields of the case, and 3 for another activation or kind of model
+KINDS: dict[str, type[Model]] = {"proxy": Proxy, "graph": GraphModel}
 CHECKPOINT = "model.pt"
+UNREADABLE = (
+    pickle.UnpicklingError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    LookupError,
+    TypeError,
+    ValueError,
+    AttributeError,
+)
 
 
 def save_model(model: Model, header: Header, path: Path) -> None:
@@ -31,21 +43,43 @@ def save_model(model: Model, header: Header, path: Path) -> None:
         "settings": model.settings,
         "weights": {name: values.cpu() for name, values in model.state_dict().items()},
     }
-    if type(model) is not Proxy:
+    if type(model) is not Proxy or "activation" in model.settings:
         content |= {"format_version": 3, "kind": {kind: name for name, kind in KINDS.items()}[type(model)]}
+    write_tensor_file(content, path)
+
+
+def write_tensor_file(content: dict[str, Any], path: Path) -> None:
     torch.save(content, packed := io.BytesIO())  # torch's own writer hides a full disk behind a RuntimeError
     with replacing(path) as partial:
         partial.write_bytes(packed.getbuffer())
 
 
-def load_model(run: str | os.PathLike[str]) -> Any:
-    """The model in a run's folder or its `model.pt`, on the CPU. No code in the file is run."""
+def read_tensor_file(path: Path) -> Any:
+    return torch.load(path, map_location="cpu", weights_only=True)
+
+
+def load_model(run: str | os.PathLike[str], source: Source | Case | None = None) -> Any:
+    """A trained model, on the CPU. No code in the file is run.
+
+    Args:
+        run: The folder that `train` wrote, or its `model.pt`.
+        source: A dataset or a `Case` to use it on, in place of its first source. Only `graph` takes another grid.
+
+    Example:
+        ```python
+        from pglearn_datasets import generate
+        from pglearn_datasets.learn import TensorLoader, load_model, train
+
+        train(data := generate("14_ieee", 50, "data/14_ieee"), "mlp", "runs/mlp", epochs=1)
+        predictions = load_model("runs/mlp").predict(TensorLoader(data, split="test"))
+        ```
+    """
     path = local_path(run, "run")
     path = path / CHECKPOINT if path.is_dir() else path
     if not path.is_file():
         raise PGLearnError(f"{path}: there is no such file. Give the folder that pglearn train wrote.")
     try:
-        content = torch.load(path, map_location="cpu", weights_only=True)
+        content = read_tensor_file(path)
         if content["format_version"] > NEWEST:
             version = content["format_version"]
             raise PGLearnError(f"{path}: has format version {version}. Upgrade pglearn-datasets to read it.")
@@ -60,6 +94,8 @@ def load_model(run: str | os.PathLike[str]) -> Any:
         model.load_state_dict(content["weights"])
     except PGLearnError:
         raise
-    except (pickle.UnpicklingError, EOFError, OSError, RuntimeError, LookupError, TypeError, ValueError):
+    except UNREADABLE:
         raise PGLearnError(f"{path}: is damaged, or is not a checkpoint that pglearn train wrote.") from None
+    if source is not None:
+        model = model.on(Physics(source, formulation if isinstance(source, Case) else name))
     return model.eval()

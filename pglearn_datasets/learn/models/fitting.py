@@ -1,92 +1,99 @@
-"""A quiet Lightning run that writes no files."""
+"""The training loop, whose whole state between two epochs can be saved and taken up again."""
 
-import contextlib
-import logging
-import signal
-import threading
-import warnings
-from collections.abc import Callable, Iterator
-from typing import Self
+import math
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-import lightning
+import numpy as np
 import torch
-from lightning.fabric.plugins.environments import LightningEnvironment
+from torch import Tensor, nn
 
-from pglearn_datasets.learn.loading.loader import Loader
+from pglearn_datasets.learn.models.optimizers import scheduled
+from pglearn_datasets.learn.models.recipes import Recipe
+from pglearn_datasets.learn.models.sources import Lesson
 from pglearn_datasets.learn.models.task import ProxyTask
-from pglearn_datasets.progress import progress_bar
 
 
-def fit(
-    task: ProxyTask, train: Loader, validation: Loader | None, epochs: int, device: torch.device, progress: bool
-) -> list[dict[str, float]]:
-    """Train, and return each epoch's validation scores."""
-    with _quiet(), _Signals() as signals, progress_bar("Training", epochs, progress) as advance:
-        history = _History(advance)
-        lightning.Trainer(
-            accelerator=device.type,
-            devices=1 if device.index is None or device.type == "cpu" else [device.index],
-            # One process, even inside a SLURM job, whose variables Lightning would otherwise act on.
-            plugins=[LightningEnvironment()],
-            max_epochs=epochs,
-            callbacks=[history, signals],
-            logger=False,
-            enable_checkpointing=False,
-            enable_model_summary=False,
-            enable_progress_bar=False,
-            num_sanity_val_steps=0,
-            limit_val_batches=0 if validation is None else None,
-        ).fit(task, train, validation)
-    return history.epochs
+class Fitting:
+    """Each lesson has its task, and their models share their weights. A batch is from one lesson."""
 
+    def __init__(
+        self, tasks: Sequence[ProxyTask], lessons: Sequence[Lesson], recipe: Recipe, seed: int, device: torch.device
+    ) -> None:
+        self._tasks, self._lessons, self._recipe, self._seed, self._device = tasks, lessons, recipe, seed, device
+        self._modules = nn.ModuleList(tasks).to(device)
+        self._turns = np.repeat(np.arange(len(lessons)), [len(lesson.train) for lesson in lessons])
+        steps = recipe.epochs * len(self._turns)
+        self._optimizer, self._schedule = scheduled(self._modules, recipe.optimizer, recipe.learning_rate, steps)
+        self.history: list[dict[str, float]] = []
+        self.seconds = 0.0
+        self._best: dict[str, Any] = {"score": math.inf, "epoch": recipe.epochs, "weights": None}
 
-class _History(lightning.Callback):
-    def __init__(self, advance: Callable[[int], None]) -> None:
-        self.epochs: list[dict[str, float]] = []
-        self._advance = advance
+    def run_epoch(self) -> None:
+        start, epoch = time.perf_counter(), len(self.history)
+        self._modules.train()
+        for task, batch in self._batches(epoch):
+            self._optimizer.zero_grad()
+            task.training_step(self._moved(batch)).backward()
+            if self._recipe.largest_gradient:
+                nn.utils.clip_grad_norm_(self._modules.parameters(), self._recipe.largest_gradient)
+            self._optimizer.step()
+            self._schedule.step()
+        for task in self._tasks:
+            task.finish_epoch(epoch + 1)
+        scores = self._validate()
+        self.history.append({"epoch": epoch + 1, **scores})
+        if scores and self._recipe.keep == "best":
+            self._note(scores[self._recipe.best_by or next(iter(scores))])
+        self.seconds += time.perf_counter() - start
 
-    def on_train_epoch_end(self, trainer: lightning.Trainer, _: lightning.LightningModule) -> None:
-        scores = {name: float(value) for name, value in trainer.callback_metrics.items()}
-        self.epochs.append({"epoch": trainer.current_epoch + 1, **scores})
-        self._advance(1)
+    def take_best(self) -> int:
+        """Give the model the weights to keep, and return their epoch."""
+        if self._best["weights"] is not None:
+            self._tasks[0].model.load_state_dict(self._best["weights"])
+        return int(self._best["epoch"])
 
+    def state(self) -> dict[str, Any]:
+        """Only tensors, numbers and text."""
+        parts = {name: part.state_dict() for name, part in self._parts().items()}
+        own = {"history": self.history, "seconds": self.seconds, "best": self._best}
+        return parts | own | {"random": torch.get_rng_state()}
 
-class _Signals(lightning.Callback):
-    """Leaves signals to the caller. Lightning would exit 0 on SIGTERM, and exit 1 on Ctrl-C and ignore the next."""
+    def restore(self, state: dict[str, Any]) -> None:
+        for name, part in self._parts().items():
+            part.load_state_dict(state[name])
+        self.history, self.seconds, self._best = state["history"], state["seconds"], state["best"]
+        torch.set_rng_state(state["random"])
 
-    def __enter__(self) -> Self:
-        numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-        self._handlers = {number: signal.getsignal(number) for number in numbers}
-        return self
+    def _parts(self) -> dict[str, Any]:
+        return {"weights": self._modules, "optimizer": self._optimizer, "schedule": self._schedule}
 
-    def __exit__(self, *_: object) -> None:
-        self._restore()
+    def _batches(self, epoch: int) -> Iterator[tuple[ProxyTask, dict[str, Tensor]]]:
+        for lesson in self._lessons:
+            lesson.train.set_epoch(epoch)
+        batches = [iter(lesson.train) for lesson in self._lessons]
+        for turn in np.random.default_rng([self._seed, epoch]).permutation(self._turns):
+            yield self._tasks[turn], next(batches[turn])
 
-    def _restore(self) -> None:
-        for number, handler in self._handlers.items():
-            if handler is not None:
-                signal.signal(number, handler)
+    @torch.no_grad()
+    def _validate(self) -> dict[str, float]:
+        """The means over each lesson's samples, and then over the lessons."""
+        self._modules.eval()
+        means: dict[str, float] = {}
+        for task, lesson in zip(self._tasks, self._lessons, strict=True):
+            if (held := lesson.validation) is None:
+                continue
+            for batch in held:
+                share = len(batch["input/pd"]) / len(held.rows) / len(self._lessons)
+                for name, value in task.validation_scores(self._moved(batch)).items():
+                    means[name] = means.get(name, 0.0) + share * float(value)
+        return means
 
-    def on_train_start(self, trainer: lightning.Trainer, _: lightning.LightningModule) -> None:
-        self._restore()
-        if trainer.received_sigterm:  # in the moment that Lightning's handler was in place
-            raise SystemExit(128 + signal.SIGTERM)
+    def _note(self, score: float) -> None:
+        if score <= self._best["score"]:
+            weights = {name: values.clone() for name, values in self._tasks[0].model.state_dict().items()}
+            self._best = {"score": score, "epoch": len(self.history), "weights": weights}
 
-    def on_exception(self, trainer: lightning.Trainer, _: lightning.LightningModule, error: BaseException) -> None:
-        if isinstance(error, KeyboardInterrupt):
-            raise error
-
-
-@contextlib.contextmanager
-def _quiet() -> Iterator[None]:
-    """Lightning's banners and tips are about settings that the user did not choose."""
-    loggers = {logger: logger.level for logger in map(logging.getLogger, ("lightning.pytorch", "lightning.fabric"))}
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="lightning")
-            for logger in loggers:
-                logger.setLevel(logging.WARNING)
-            yield
-    finally:
-        for logger, level in loggers.items():
-            logger.setLevel(level)
+    def _moved(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
+        return {name: values.to(self._device) for name, values in batch.items()}

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
 from pglearn_datasets.formulations import Key
 from pglearn_datasets.formulations.arrays import Grid, at_buses
 from pglearn_datasets.grid import Case
+from pglearn_datasets.learn.models.activations import activation_named
 from pglearn_datasets.learn.physics import Physics, Tensors
 
 
@@ -20,7 +20,13 @@ class GNN(nn.Module):
     """
 
     def __init__(
-        self, physics: Physics, inputs: Mapping[str, Key], outputs: Mapping[str, Key], width: int, depth: int
+        self,
+        physics: Physics,
+        inputs: Mapping[str, Key],
+        outputs: Mapping[str, Key],
+        width: int,
+        depth: int,
+        activation: str,
     ) -> None:
         super().__init__()
         case, self.grid = physics.case, physics.grid
@@ -30,7 +36,7 @@ class GNN(nn.Module):
         self.encoder = nn.Linear(2 * len(inputs), width)
         self.pooling = nn.Parameter(torch.randn(case.N, 1, width))
         self.coupling = nn.Parameter(torch.ones(2 * case.E, 1, width))
-        self.rounds = nn.ModuleList(_Round(width) for _ in range(depth))
+        self.rounds = nn.ModuleList(_Round(width, activation) for _ in range(depth))
         sizes = {name: (*torch.stack(self._ends(axis)).shape, width) for name, axis in self._outputs.items()}
         self.readout = nn.ParameterDict({name: torch.zeros(size) for name, size in sizes.items()})
 
@@ -77,11 +83,12 @@ class GNN(nn.Module):
 
 
 class _Round(nn.Module):
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, activation: str) -> None:
         super().__init__()
         self.own, self.neighbours = (nn.Linear(width, width, bias=False) for _ in range(2))
-        self.overall = nn.Sequential(nn.Linear(width, 4 * width), nn.SiLU(), nn.Linear(4 * width, width))
+        self.activation = activation_named(activation)
+        self.overall = nn.Sequential(nn.Linear(width, 4 * width), self.activation, nn.Linear(4 * width, width))
         self.update = nn.Linear(width, width, bias=False)
 
     def forward(self, state: Tensor, heard: Tensor, mean: Tensor) -> Tensor:
-        return self.update(functional.silu(self.own(state) + self.neighbours(heard) + self.overall(mean)))
+        return self.update(self.activation(self.own(state) + self.neighbours(heard) + self.overall(mean)))

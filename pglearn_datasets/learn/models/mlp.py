@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from pglearn_datasets.formulations import Key
 from pglearn_datasets.formulations.arrays import Grid
 from pglearn_datasets.grid import Case
+from pglearn_datasets.learn.models.activations import activation_named
 from pglearn_datasets.learn.physics import Physics, Tensors
 
 _LARGEST_REGRESSION = 2**25  # coefficients; a larger grid goes without
@@ -25,7 +26,13 @@ class MLP(nn.Module):
     basis: Tensor
 
     def __init__(
-        self, physics: Physics, inputs: Mapping[str, Key], outputs: Mapping[str, Key], width: int, depth: int
+        self,
+        physics: Physics,
+        inputs: Mapping[str, Key],
+        outputs: Mapping[str, Key],
+        width: int,
+        depth: int,
+        activation: str,
     ) -> None:
         super().__init__()
         self._inputs, self._outputs = (
@@ -36,7 +43,7 @@ class MLP(nn.Module):
         rank = min(width, targets)
         self.layers = nn.Sequential()
         for size in [features, *[width] * depth][:depth]:
-            self.layers.extend([nn.Linear(size, width), nn.SiLU()])
+            self.layers.extend([nn.Linear(size, width), activation_named(activation)])
         if depth:
             self.layers.append(head := nn.Linear(width, rank))
             nn.init.zeros_(head.weight)

@@ -1,12 +1,14 @@
 """What training, checkpoints and users need of every kind of model."""
 
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.grid.case import ARRAYS
 from pglearn_datasets.learn.loading.loader import Loader
 from pglearn_datasets.learn.physics import Physics, Tensors, require_tensors
 
@@ -20,6 +22,15 @@ class Model(nn.Module):
 
     physics: Physics
     settings: dict[str, Any]
+    transfers: ClassVar[bool] = False
+    """Whether its weights serve any grid."""
+
+    def on(self, physics: Physics) -> Self:
+        """This model with the physics of another dataset of its grid."""
+        require_same_grid(self.physics, physics)
+        other = type(self)(physics.to(self.physics.grid.vmin), **self.settings)
+        other.load_state_dict(self.state_dict())
+        return other.train(self.training)
 
     def calibrate(self, train: Loader) -> Self:
         """Fit whatever is not learned by gradients on the training data. Call it first."""
@@ -40,3 +51,16 @@ class Model(nn.Module):
         if not parts:
             raise PGLearnError("There is nothing to predict: the loader has no batches.")
         return {name: torch.cat([part[name] for part in parts]) for name in parts[0]}
+
+
+def require_same_grid(own: Physics, other: Physics) -> None:
+    """The nominal demand may differ, since each sample has its own."""
+    if own.formulation.kind != other.formulation.kind:
+        raise PGLearnError(f"The model is for {own.name}, not for {other.name}.")
+    for name in (name for names in ARRAYS.values() for name in names if name not in ("pd", "qd")):
+        ours, theirs = getattr(own.case, name), getattr(other.case, name)
+        if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-6, atol=1e-9):
+            raise PGLearnError(
+                f"The model's weights belong to the grid {own.case.case}, and {other.case.case} has another {name!r}. "
+                "Only the model graph serves several grids."
+            )

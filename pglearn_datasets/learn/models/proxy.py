@@ -14,6 +14,7 @@ from pglearn_datasets.formulations.schema import Bounds
 from pglearn_datasets.learn import layers
 from pglearn_datasets.learn.checks import require_count
 from pglearn_datasets.learn.loading.loader import Loader
+from pglearn_datasets.learn.models.activations import DEFAULT
 from pglearn_datasets.learn.models.gnn import GNN
 from pglearn_datasets.learn.models.memory import require_memory
 from pglearn_datasets.learn.models.mlp import MLP
@@ -45,6 +46,7 @@ class Proxy(Model):
         balance: bool = False,
         outages: bool = False,
         fields: Sequence[str] = (),
+        activation: str = DEFAULT,
     ) -> None:
         super().__init__()
         for what, name, known in (("network", network, NETWORKS), ("bound repair", bounds, BOUNDS)):
@@ -67,6 +69,8 @@ class Proxy(Model):
         self.settings |= {"bounds": bounds, "balance": bool(balance), "outages": bool(outages)}
         if fields:
             self.settings["fields"] = list(fields)
+        if activation != DEFAULT:
+            self.settings["activation"] = activation
         formulation = physics.formulation
         unread = (*(() if outages else STATUSES.values()), *(() if "qg" in formulation.primal else ("qd",)))
         self._inputs = {name: key for name, key in formulation.inputs.items() if name not in unread}
@@ -75,7 +79,7 @@ class Proxy(Model):
         self._inputs |= {feature: Key(FIELDS[name]) for feature, name in self._fields.items()}
         self._outputs = {name: formulation.primal[name] for name in physics.independent}
         self.scalers: Any = nn.ModuleDict(_scalers(physics, self._inputs | self._outputs))
-        self.network = NETWORKS[network](physics, self._inputs, self._outputs, width, depth)
+        self.network = NETWORKS[network](physics, self._inputs, self._outputs, width, depth, activation)
         self.to(physics.grid.vmin)
 
     def forward(self, batch: Tensors) -> dict[str, Tensor]:

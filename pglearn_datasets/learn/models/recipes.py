@@ -8,9 +8,14 @@ from typing import Any
 from torch import Tensor, nn
 
 from pglearn_datasets.formulations import EconomicDispatch
+from pglearn_datasets.grid import Case
 from pglearn_datasets.learn.losses import LagrangianDualLoss, ObjectiveLoss, PenaltyLoss, SupervisedLoss
+from pglearn_datasets.learn.models.activations import DEFAULT
+from pglearn_datasets.learn.models.graph.model import GraphModel
+from pglearn_datasets.learn.models.graph.network import Steering
+from pglearn_datasets.learn.models.graph.point import power_unit
 from pglearn_datasets.learn.models.model import Model
-from pglearn_datasets.learn.models.proxy import Proxy
+from pglearn_datasets.learn.models.proxy import NETWORKS, Proxy
 from pglearn_datasets.learn.physics import Physics, Tensors
 from pglearn_datasets.storage import Store
 
@@ -46,7 +51,10 @@ class Recipe:
         formulation: Chooses among a dataset's formulations, if the user does not.
         parts: The labels that training and validation load; `()` for none.
         scores: `scores(model, batch)` gives a validation batch's means by name, in place of the loss, the gap and the
-            violation. The first is the one that the best epoch has least of.
+            violation.
+        best_by: The score that the best epoch has least of. Default: the first.
+        error: That of each `SupervisedLoss` within the loss.
+        largest_gradient: The norm to which a longer gradient is scaled down.
     """
 
     loss: Callable[[Any, float], nn.Module]
@@ -59,6 +67,12 @@ class Recipe:
     epochs: int = 50
     batch_size: int = 128
     learning_rate: float = 3e-3
+    optimizer: str = "adam"
+    activation: str = DEFAULT
+    error: str = "l1"
+    largest_gradient: float | None = None
+    keep: str = "best"
+    best_by: str | None = None
     kind: type[Model] = Proxy
     formulation: Callable[[Store], str] = _AC
     parts: tuple[str, ...] = ("primal",)
@@ -66,9 +80,15 @@ class Recipe:
 
     def build(self, physics: Physics, **data: Any) -> Model:
         """The model, given whichever its class takes of these settings, and of the data's `outages` and `fields`."""
-        offered = vars(self) | data
-        taken = inspect.signature(self.kind).parameters
-        return self.kind(physics, **{name: value for name, value in offered.items() if name in taken})
+        return self.kind(physics, **{name: value for name, value in (vars(self) | data).items() if self.takes(name)})
+
+    def takes(self, setting: str) -> bool:
+        return setting in inspect.signature(self.kind).parameters
+
+    def footprint(self, case: Case) -> tuple[int, int]:
+        """At least how many weights there are, and how many values of each sample a backward pass needs."""
+        network = Steering if self.kind is GraphModel else NETWORKS[self.network]
+        return network.footprint(case, int(self.width), int(self.depth))
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -79,12 +99,16 @@ class Recipe:
 _CODE = ("loss", "kind", "formulation", "parts", "scores")
 
 
-def _supervised(model: Proxy, _: float = 0) -> nn.Module:
+def _supervised(model: Proxy | GraphModel, _: float = 0) -> nn.Module:
     return SupervisedLoss(model.physics, model.scales)
 
 
 def _penalised(model: Proxy, weight: float) -> nn.Module:
     return PenaltyLoss(model.physics, _supervised(model), weight)
+
+
+def _penalised_on_any_grid(model: GraphModel, weight: float) -> nn.Module:
+    return PenaltyLoss(model.physics, _supervised(model), weight / power_unit(model.physics.case))
 
 
 def _lagrangian(model: Proxy, step: float) -> nn.Module:
@@ -101,7 +125,20 @@ def _self_supervised(model: Proxy, _: float) -> nn.Module:
 RECIPES = {
     "mlp": Recipe(_supervised),
     "penalty": Recipe(_penalised, penalty=10.0),
-    "ldf": Recipe(_lagrangian, penalty=100.0),
+    # Its loss grows with its multipliers, so that of one epoch cannot be compared with another's.
+    "ldf": Recipe(_lagrangian, penalty=100.0, best_by="val_violation"),
     "e2elr": Recipe(_self_supervised, bounds="sigmoid", balance=True, formulation=_dispatch),
     "gnn": Recipe(_supervised, network="gnn", width=32, depth=4, epochs=20, batch_size=32, learning_rate=1e-2),
+    "graph": Recipe(
+        _penalised_on_any_grid,
+        penalty=20.0,
+        kind=GraphModel,
+        network="graph",
+        width=32,
+        depth=5,
+        epochs=5,
+        batch_size=32,
+        learning_rate=5e-3,
+        largest_gradient=1.0,
+    ),
 }

@@ -1,38 +1,36 @@
-"""From a dataset to a run: a checkpoint, and timed predictions for the test split."""
+"""From datasets to a run: a checkpoint, and timed predictions for each test split."""
 
-import contextlib
-import dataclasses
-import itertools
+import hashlib
 import json
 import os
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import torch
 
-from pglearn_datasets.errors import PGLearnError, unknown
-from pglearn_datasets.formulations.columns import under
-from pglearn_datasets.formulations.instance import varied
-from pglearn_datasets.learn.checks import require_count, require_fraction, require_positive, shown
-from pglearn_datasets.learn.loading.tensors import TensorLoader
-from pglearn_datasets.learn.models.checkpoint import CHECKPOINT, save_model
+from pglearn_datasets.errors import PGLearnError, warn
+from pglearn_datasets.learn.checks import require_count, require_fraction
+from pglearn_datasets.learn.losses import SupervisedLoss
+from pglearn_datasets.learn.models import run_folder
+from pglearn_datasets.learn.models.checkpoint import CHECKPOINT, load_model, save_model
 from pglearn_datasets.learn.models.memory import require_memory, within_memory
 from pglearn_datasets.learn.models.model import Model
-from pglearn_datasets.learn.models.proxy import MOST_LAYERS, NETWORKS
-from pglearn_datasets.learn.models.recipes import RECIPES, Recipe
-from pglearn_datasets.learn.models.run_folder import LOOSE_PREDICTIONS, PREDICTIONS, RECORD, claimed
-from pglearn_datasets.learn.physics import STATUSES, Physics
-from pglearn_datasets.metrics import measure, save_predictions
+from pglearn_datasets.learn.models.options import chosen_recipe
+from pglearn_datasets.learn.models.predicting import Questions, chosen_device, threads_of
+from pglearn_datasets.learn.models.recipes import Recipe
+from pglearn_datasets.learn.models.run_folder import LOOSE_PREDICTIONS, PREDICTIONS, RECORD
+from pglearn_datasets.learn.models.sources import Lesson, lessons
+from pglearn_datasets.learn.physics import Physics
 from pglearn_datasets.paths import local_path
+from pglearn_datasets.progress import progress_bar
 from pglearn_datasets.storage import Source, Store, open_store
 from pglearn_datasets.storage.writing.atomic import replacing
 
-_TIMED_INSTANCES = 200
-
 
 def train(
-    source: Source,
+    source: Source | Sequence[Source],
     model: str,
     out: str | os.PathLike[str],
     *,
@@ -47,83 +45,136 @@ def train(
     seed: int = 0,
     device: str | torch.device | None = None,
     progress: bool = True,
+    optimizer: str | None = None,
+    activation: str | None = None,
+    loss: str | None = None,
+    keep: str | None = None,
+    split: str = "train",
+    start: str | os.PathLike[str] | None = None,
+    resume: bool = False,
 ) -> Path:
-    """Train `mlp`, `penalty`, `ldf`, `e2elr` or `gnn`, and return the path of its `predictions.h5`.
+    """Train a ready-made model, and return the path of its `predictions.h5`. A setting left at None is the model's own.
 
-    `out` must be a new or empty folder. It also gets `model.pt` and `training.json`. A setting left at None takes
-    the model's default. `penalty` is the penalty method's weight, or LDF's dual step.
+    Args:
+        source: A dataset, or a list of them. They must be of one grid, unless the model is `graph`.
+        model: Its name, such as `mlp`, `penalty` or `graph`.
+        out: A new or empty folder. It also gets `model.pt`, `training.json`, and `predictions-2.h5` and so on for the
+            further sources.
+        formulation: Default: ACOPF, or the dataset's only one.
+        epochs: Passes over the training rows.
+        batch_size: Samples per step.
+        learning_rate: The peak of the schedule.
+        width: Units in each hidden layer.
+        depth: Hidden layers, or rounds of message passing.
+        penalty: The weight of violations, or LDF's dual step.
+        validation: The share of the training rows to hold out, if the dataset stores no validation split. 0 for none.
+        seed: Fixes the weights, the shuffling and the validation rows.
+        device: `cpu`, `cuda`, `cuda:N` or `mps`. Default: `cuda` if there is one.
+        progress: Whether to show a bar.
+        optimizer: `adam`, `adamw` or `sgd`.
+        activation: `silu`, `relu`, `gelu`, `tanh` or `sigmoid`.
+        loss: The error against the labels, `l1` or `mse`.
+        keep: The epoch whose weights are kept: the `best` by validation, or the `last`.
+        split: The rows to learn from, such as `train[:200]`.
+        start: A run to fine-tune, whose model is the first guess.
+        resume: Continue the run in `out`, or return it if it is complete. Other settings than its own are refused.
+
+    Example:
+        ```python
+        from pglearn_datasets import evaluate, generate
+        from pglearn_datasets.learn import train
+
+        data = generate("14_ieee", 100, "data/14_ieee")
+        report = evaluate(train(data, "penalty", "runs/penalty", epochs=2, resume=True))
+        ```
     """
-    recipe = _recipe(
-        model, epochs=epochs, batch_size=batch_size, learning_rate=learning_rate, width=width, depth=depth,
-        penalty=penalty,
+    sources: list[Any] = list(source) if isinstance(source, list | tuple) else [source]
+    if not sources:
+        raise PGLearnError("There is no dataset to train on. Give at least one.")
+    first = None if start is None else load_model(start)
+    recipe = chosen_recipe(
+        model, first, epochs=epochs, batch_size=batch_size, learning_rate=learning_rate, width=width, depth=depth,
+        penalty=penalty, optimizer=optimizer, activation=activation, error=loss, keep=keep,
     )  # fmt: skip
     require_count("seed", seed, 0)
     if validation:
         require_fraction("The validation fraction", validation)
-    folder, device, store = local_path(out, "output folder"), _device(device), open_store(source)
-    name = formulation or recipe.formulation(store)
-    physics = Physics(source, name)
-    weights = _require_room(recipe, store, validation, device)
+    elif keep == "best":
+        raise PGLearnError("The best epoch is chosen by validation. Give a validation fraction above 0.")
+    folder, device, stores = local_path(out, "output folder"), chosen_device(device), [*map(open_store, sources)]
+    name = formulation or (first.physics.name if first else recipe.formulation(stores[0]))
+    physics = [Physics(each, name) for each in sources]
+    weights = max(_require_room(recipe, store, validation, device) for store in stores)
 
-    with claimed(folder, 4 * weights) as draft, within_memory(), torch.random.fork_rng(devices=[]):
+    def load() -> tuple[list[Lesson], dict[str, Any]]:
+        """The data, and all that the result depends on."""
+        found = lessons(sources, physics, recipe, split, validation, seed)
+        identity = {"model": model, "formulation": name, **recipe.settings, "validation": validation, "seed": seed}
+        identity |= {"data": [lesson.fingerprint() for lesson in found], "start": first and _fingerprint(first)}
+        return found, json.loads(json.dumps(identity, default=lambda number: number.item()))
+
+    if resume and (record := run_folder.finished(folder)) is not None:
+        _require_same(folder, record, load()[1])
+        return folder / PREDICTIONS
+
+    with run_folder.claimed(folder, 4 * weights) as draft, within_memory(), torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)
-        learning = TensorLoader(
-            source, recipe.batch_size, shuffle=True, formulation=name, parts=recipe.parts, seed=seed
-        )
-        test = TensorLoader(source, formulation=name, split="test", parts=())
-        if not len(test.rows) or not len(learning.rows):
-            raise PGLearnError(f"{source}: the train or test split is empty. Generate more feasible samples.")
-        stamp = store.stamp("test", ["input"])
-        outages = _drop_idle_statuses(learning)
-        fields = varied(under(learning.dataset.features, "input"))
-        learning, held = learning.hold_out(validation, seed) if validation else (learning, None)
-        proxy = recipe.build(physics, outages=outages, fields=fields)
+        found, identity = load()
+        tests = [Questions(each, name) for each in sources]
+        learner = _first_guess(recipe, found[0], first)
         # Imported last, so that bad input is answered without the wait.
-        from pglearn_datasets.learn.models.fitting import fit
-        from pglearn_datasets.learn.models.task import ProxyTask
+        from pglearn_datasets.learn.models.fitting import Fitting
+        from pglearn_datasets.learn.models.resuming import Saved
 
-        start = time.perf_counter()
-        loss = recipe.loss(proxy.calibrate(learning), recipe.penalty or 0.0)
-        task = ProxyTask(physics, proxy, loss, recipe.learning_rate, scores=recipe.scores)
-        history = fit(task, learning, held, recipe.epochs, device, progress)
-        seconds = time.perf_counter() - start
-
-        save_model(proxy, store.header, draft / CHECKPOINT)
-        record = {"model": model, "formulation": name, **recipe.settings, "validation": validation, "seed": seed}
-        with replacing(draft / RECORD) as partial:
-            partial.write_text(json.dumps(record | {"history": history}, indent=2, default=lambda n: n.item()))
-        _require_unchanged(source, stamp)
-        threads = torch.get_num_threads() if device.type == "cpu" else 1
-        save_predictions(
-            folder / LOOSE_PREDICTIONS,
-            proxy.to(device).eval().predict(test),
-            dataset=source,
-            formulation=name,
-            model=model,
-            device=_describe(device, threads),
-            training_time=seconds * threads,
-            **_speed(proxy, test, device),
-        ).rename(draft / PREDICTIONS)
+        began = time.perf_counter()
+        learners = [learner if first else learner.calibrate(found[0].train)]
+        learners += [learner.on(lesson.physics) for lesson in found[1:]]
+        fitting = Fitting([_task(recipe, each, model) for each in learners], found, recipe, seed, device)
+        fitting.seconds = time.perf_counter() - began
+        saved = Saved(run_folder.states(folder), identity, fitting)
+        saved.take_up(required=resume)
+        with saved.kept():
+            with progress_bar("Training", recipe.epochs, progress, len(fitting.history)) as advance:
+                while len(fitting.history) < recipe.epochs:
+                    fitting.run_epoch()
+                    saved.save()
+                    advance(1)
+            record = identity | {"split": str(split), "kept_epoch": fitting.take_best(), "history": fitting.history}
+            save_model(learner, stores[0].header, draft / CHECKPOINT)
+            with replacing(draft / RECORD) as partial:
+                partial.write_text(json.dumps(record, indent=2))
+            about = {"model": model, "training_time": fitting.seconds * threads_of(device)}
+            for place, (test, own) in enumerate(zip(tests, physics, strict=True)):
+                answers = test.answer(
+                    learner.on(own) if place else learner, folder / LOOSE_PREDICTIONS, device, **about
+                )
+                answers.rename(draft / run_folder.predictions_name(place))
     return folder / PREDICTIONS
 
 
-def _recipe(model: str, **given: Any) -> Recipe:
-    if not isinstance(model, str) or model not in RECIPES:
-        raise unknown("model", model, RECIPES)
-    given = {name: value for name, value in given.items() if value is not None}
-    if "penalty" in given and RECIPES[model].penalty is None:
-        raise PGLearnError(f"The model {model} has no penalty setting. Leave it out, or train penalty or ldf.")
-    for name, value in given.items():
-        if name == "depth":
-            require_count(name, value, most=MOST_LAYERS)
-        else:
-            (require_positive if name in ("learning_rate", "penalty") else require_count)(name, value)
-    return dataclasses.replace(RECIPES[model], **given)
+def _first_guess(recipe: Recipe, lesson: Lesson, start: Model | None) -> Model:
+    if start is None:
+        return recipe.build(lesson.physics, outages=lesson.outages, fields=lesson.fields)
+    if lesson.outages and start.settings.get("outages") is False:
+        warn("The data has outages. Repairs and flows respect them, but the network to start from does not read them.")
+    return start.on(lesson.physics)
+
+
+def _task(recipe: Recipe, model: Model, name: str) -> Any:
+    from pglearn_datasets.learn.models.task import ProxyTask
+
+    loss = recipe.loss(model, recipe.penalty or 0.0)
+    supervised = [part for part in loss.modules() if isinstance(part, SupervisedLoss)]
+    if recipe.error != Recipe.error and not supervised:
+        raise PGLearnError(f"The model {name} has no error against labels to choose. Leave the loss out.")
+    for part in supervised:
+        part.error = recipe.error
+    return ProxyTask(model.physics, model, loss, recipe.learning_rate, scores=recipe.scores)
 
 
 def _require_room(recipe: Recipe, store: Store, validation: float, device: torch.device) -> int:
     """Before any data is loaded. Returns the number of weights."""
-    weights, kept = NETWORKS[recipe.network].footprint(store.case, int(recipe.width), int(recipe.depth))
+    weights, kept = recipe.footprint(store.case)
     batch = min(int(recipe.batch_size), int(store.rows("train") * (1 - (validation or 0))))
     # Each weight comes with Adam's two moments, and then with either its gradient or the batch's values.
     size = 4 * (3 * weights + max(weights, batch * kept))
@@ -131,48 +182,16 @@ def _require_room(recipe: Recipe, store: Store, validation: float, device: torch
     return weights
 
 
-def _require_unchanged(source: Source, stamp: str) -> None:
-    """Predictions get the fingerprint of the inputs as they are when saved, which must be those that were loaded."""
-    now = stamp
-    with contextlib.suppress(PGLearnError):  # saving warns of a dataset that is out of reach
-        now = open_store(source).stamp("test", ["input"])
-    if now != stamp:
-        raise PGLearnError(f"{source}: its test split was written anew during training, so no predictions are saved.")
+def _require_same(folder: Path, record: dict[str, Any], identity: dict[str, Any]) -> None:
+    from pglearn_datasets.learn.models.resuming import differences
+
+    if found := differences(record, identity):
+        raise PGLearnError(
+            f"{folder}: holds a complete run with {found}, and nothing is overwritten. "
+            "To train on from its model, give it as the start, and a new folder."
+        )
 
 
-def _drop_idle_statuses(loader: TensorLoader) -> bool:
-    """Whether the data has outages. If not, training is spared masks that are true throughout."""
-    columns, statuses = loader._columns, [f"input/{name}" for name in STATUSES.values()]
-    outages = not all(columns.all_true(name) for name in statuses if name in columns.names)
-    columns.names = [name for name in columns.names if outages or name not in statuses]
-    return outages
-
-
-def _device(name: str | torch.device | None) -> torch.device:
-    if name is None:
-        return torch.device("cuda" if torch.cuda.is_available() else "cpu")
-    try:
-        device = torch.device(name)
-        if device.type in ("cpu", "cuda", "mps"):
-            return torch.zeros(1, device=device).device
-    except (RuntimeError, AssertionError, TypeError, ValueError):
-        pass
-    raise PGLearnError(f"The device {shown(name)} is not available. Use cpu, or cuda, cuda:N or mps if you have one.")
-
-
-def _describe(device: torch.device, threads: int) -> str:
-    if device.type == "cpu":
-        return f"CPU, {threads} thread{'s' * (threads != 1)}"
-    return f"GPU, {torch.cuda.get_device_name(device) if device.type == 'cuda' else device.type}"
-
-
-@torch.no_grad()
-def _speed(proxy: Model, test: TensorLoader, device: torch.device) -> dict[str, Any]:
-    """The time for one instance at a time, and the throughput of whole batches, with the inputs on the device."""
-    batch = {name: values.to(device) for name, values in next(iter(test)).items()}
-    count = len(batch["input/pd"])
-    singles = itertools.cycle([{name: values[i : i + 1] for name, values in batch.items()} for i in range(count)])
-    return {
-        "inference_time": measure(lambda: proxy(next(singles)), repeats=_TIMED_INSTANCES),
-        "throughput": measure(lambda: proxy(batch), instances=count)["throughput"],
-    }
+def _fingerprint(model: Model) -> str:
+    weights = b"".join(values.cpu().numpy().tobytes() for values in model.state_dict().values())
+    return hashlib.sha256(weights).hexdigest()[:16]

@@ -1,10 +1,12 @@
 """A run's folder, which has one writer, and gets its files only when all of them are whole."""
 
 import contextlib
+import json
 import logging
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.learn.models.checkpoint import CHECKPOINT
@@ -50,6 +52,28 @@ def claimed(folder: Path, size: int) -> Iterator[Path]:
             _move_in(ready, folder)
 
 
+def states(folder: Path) -> Path:
+    """Where runs that are under way keep their state, until one of them is complete."""
+    return folder / _WORK / "states"
+
+
+def predictions_name(place: int) -> str:
+    """For the source at this place, from 0."""
+    return f"predictions-{place + 1}.h5" if place else PREDICTIONS
+
+
+def finished(folder: Path) -> dict[str, Any] | None:
+    """The record of the complete run in this folder, if there is one."""
+    if (ready := folder / _WORK / "ready").is_dir():
+        with _locked(folder), writing(folder):
+            _move_in(ready, folder)
+    if (folder / PREDICTIONS).is_file():
+        with contextlib.suppress(OSError, ValueError):
+            record = json.loads((folder / RECORD).read_bytes())
+            return record if isinstance(record, dict) and "history" in record else None
+    return None
+
+
 @contextlib.contextmanager
 def _locked(folder: Path) -> Iterator[Locks]:
     work = folder / _WORK
@@ -57,7 +81,8 @@ def _locked(folder: Path) -> Iterator[Locks]:
 
     def tidy() -> None:
         with contextlib.suppress(OSError), locks.holding("turn"):
-            if not locks.taken("run") and not any((work / name).exists() for name in ("draft", "ready")):
+            left = any((work / name).exists() for name in ("draft", "ready")) or any(states(folder).glob("*.pt"))
+            if not locks.taken("run") and not left:
                 shutil.rmtree(work)
 
     with contextlib.ExitStack() as held:
@@ -84,10 +109,11 @@ def _require_free(folder: Path) -> None:
 def _move_in(ready: Path, folder: Path) -> None:
     if not ready.is_dir():
         return
-    names = [name for name in (CHECKPOINT, RECORD, PREDICTIONS) if (ready / name).exists()]
+    names = sorted((path.name for path in ready.glob("[!.]*")), key=PREDICTIONS.__eq__)  # the mark of a whole run last
     for name in names:
         if (folder / name).exists():
             raise PGLearnError(f"{folder / name}: exists, and nothing is overwritten. The run is in {ready}.")
     for name in names:
         (ready / name).rename(folder / name)
+    shutil.rmtree(states(folder), ignore_errors=True)
     shutil.rmtree(ready)

@@ -10,7 +10,12 @@ from torch import Tensor, nn
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.learn.checks import require_positive
 from pglearn_datasets.learn.losses import LagrangianDualLoss
+from pglearn_datasets.learn.models.optimizers import scheduled
 from pglearn_datasets.learn.physics import Physics, Tensors
+
+
+class DivergedError(PGLearnError):
+    """The weights are no longer finite."""
 
 
 class ProxyTask(lightning.LightningModule):
@@ -41,9 +46,13 @@ class ProxyTask(lightning.LightningModule):
         return self.loss(batch, self(batch))
 
     def on_train_epoch_end(self) -> None:
+        self.finish_epoch(self.current_epoch + 1)
+
+    def finish_epoch(self, number: int) -> None:
+        """Refuse weights that have diverged, and update the multipliers."""
         if not all(weights.isfinite().all() for weights in self.parameters()):
-            raise PGLearnError(
-                f"Training diverged in epoch {self.current_epoch + 1}: the weights are no longer finite. "
+            raise DivergedError(
+                f"Training diverged in epoch {number}: the weights are no longer finite. "
                 "Lower the learning rate, and check the data with pglearn verify."
             )
         for loss in self.loss.modules():
@@ -51,10 +60,12 @@ class ProxyTask(lightning.LightningModule):
                 loss.update()
 
     def validation_step(self, batch: Tensors) -> None:
-        scores = self._usual_scores(batch) if self.scores is None else self.scores(self.model, batch)
-        self.log_dict(scores, batch_size=len(batch["input/pd"]), sync_dist=True)
+        self.log_dict(self.validation_scores(batch), batch_size=len(batch["input/pd"]), sync_dist=True)
 
-    def _usual_scores(self, batch: Tensors) -> dict[str, Tensor]:
+    def validation_scores(self, batch: Tensors) -> Mapping[str, Tensor]:
+        """The batch's means, by name."""
+        if self.scores is not None:
+            return self.scores(self.model, batch)
         x = self(batch)
         cost, scores = self.physics.objective(batch, x), {"val_loss": self.loss(batch, x)}
         if f"{self.physics.name}/primal/pg" in batch:
@@ -67,11 +78,5 @@ class ProxyTask(lightning.LightningModule):
         steps = self.trainer.estimated_stepping_batches
         if not 0 < steps < float("inf"):
             raise PGLearnError("The learning rate's cycle needs a length. Give the Trainer max_epochs or max_steps.")
-        optimizer = torch.optim.Adam(self.parameters(), self.learning_rate, fused=self.device.type in ("cpu", "cuda"))
-        rise = max(1, steps // 10)
-
-        def factor(step: int) -> float:
-            return min((step + 1) / rise, (steps - step) / max(1, steps - rise))
-
-        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, factor)
+        optimizer, schedule = scheduled(self, "adam", self.learning_rate, steps)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}

@@ -1,0 +1,118 @@
+"""From a trained model to a file of timed predictions."""
+
+import contextlib
+import itertools
+import os
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from pglearn_datasets.builders.splits import split_names
+from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.learn.checks import shown
+from pglearn_datasets.learn.loading.tensors import TensorLoader
+from pglearn_datasets.learn.models.checkpoint import load_model
+from pglearn_datasets.learn.models.model import Model
+from pglearn_datasets.metrics import measure, save_predictions
+from pglearn_datasets.paths import local_path
+from pglearn_datasets.storage import Source, open_store
+
+_TIMED_INSTANCES = 200
+
+
+def predict(
+    run: str | os.PathLike[str],
+    source: Source,
+    out: str | os.PathLike[str],
+    *,
+    split: str = "test",
+    device: str | torch.device | None = None,
+) -> Path:
+    """Write a trained model's timed predictions for a dataset, and return the file's path.
+
+    Args:
+        run: The folder that `train` wrote, or its `model.pt`.
+        source: A dataset of the model's grid. For the model `graph`, that of any grid.
+        out: The file to write, which must not exist.
+        split: The rows to predict, such as `test` or `test[:100]`.
+        device: `cpu`, `cuda`, `cuda:N` or `mps`. Default: `cuda` if there is one.
+
+    Example:
+        ```python
+        from pglearn_datasets import evaluate, generate
+        from pglearn_datasets.learn import predict, train
+
+        train(generate("14_ieee", 50, "data/14"), "graph", "runs/graph", epochs=1)
+        report = evaluate(predict("runs/graph", generate("30_ieee", 50, "data/30"), "on-30.h5"))
+        ```
+    """
+    path, chosen = local_path(out, "file to save the predictions in"), chosen_device(device)
+    if path.exists():
+        raise PGLearnError(f"{path}: exists, and nothing is overwritten. Give a new file.")
+    model = load_model(run, source)
+    folder = local_path(run, "run").resolve()
+    name = (folder if folder.is_dir() else folder.parent).name
+    return Questions(source, model.physics.name, split).answer(model, path, chosen, model=name)
+
+
+class Questions:
+    """The inputs of a split, loaded before there is a model to answer them."""
+
+    def __init__(self, source: Source, formulation: str, split: str = "test") -> None:
+        self._source, self._formulation = source, formulation
+        self._loader = TensorLoader(source, formulation=formulation, split=split, parts=())
+        self._split, *others = set(split_names(str(split)))
+        if others or self._split not in (store := open_store(source)).splits:
+            raise PGLearnError(f"Predictions are for one stored split, such as test or test[:100]; got {split!r}.")
+        self._stamp = store.stamp(self._split, ["input"])
+
+    def answer(self, solver: Model, path: Path, device: torch.device, /, **about: Any) -> Path:
+        """Save the predictions, with `about` and the times."""
+        self._require_unchanged()
+        predictions = solver.to(device).eval().predict(self._loader)
+        about |= {"dataset": self._source, "formulation": self._formulation, "split": self._split}
+        return save_predictions(path, predictions, device=_describe(device), **about, **self._speed(solver, device))
+
+    def _require_unchanged(self) -> None:
+        """Predictions get the fingerprint of the inputs as they are when saved, which must be those loaded."""
+        now = self._stamp
+        with contextlib.suppress(PGLearnError):  # saving warns of a dataset that is out of reach
+            now = open_store(self._source).stamp(self._split, ["input"])
+        if now != self._stamp:
+            raise PGLearnError(
+                f"{self._source}: its {self._split} split was written anew during training, so nothing is predicted."
+            )
+
+    @torch.no_grad()
+    def _speed(self, model: Model, device: torch.device) -> dict[str, Any]:
+        """The time for one instance at a time, and the throughput of whole batches, with the inputs on the device."""
+        batch = {name: values.to(device) for name, values in next(iter(self._loader)).items()}
+        count = len(batch["input/pd"])
+        singles = itertools.cycle([{name: values[i : i + 1] for name, values in batch.items()} for i in range(count)])
+        return {
+            "inference_time": measure(lambda: model(next(singles)), repeats=min(_TIMED_INSTANCES, count)),
+            "throughput": measure(lambda: model(batch), instances=count)["throughput"],
+        }
+
+
+def chosen_device(name: str | torch.device | None) -> torch.device:
+    if name is None:
+        return torch.device("cuda" if torch.cuda.is_available() else "cpu")
+    try:
+        device = torch.device(name)
+        if device.type in ("cpu", "cuda", "mps"):
+            return torch.zeros(1, device=device).device
+    except (RuntimeError, AssertionError, TypeError, ValueError):
+        pass
+    raise PGLearnError(f"The device {shown(name)} is not available. Use cpu, or cuda, cuda:N or mps if you have one.")
+
+
+def threads_of(device: torch.device) -> int:
+    return torch.get_num_threads() if device.type == "cpu" else 1
+
+
+def _describe(device: torch.device) -> str:
+    if device.type == "cpu":
+        return f"CPU, {threads_of(device)} thread{'s' * (threads_of(device) != 1)}"
+    return f"GPU, {torch.cuda.get_device_name(device) if device.type == 'cuda' else device.type}"
