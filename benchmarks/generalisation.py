@@ -19,7 +19,7 @@ from baselines import BASELINES, SOLVER, speedup, timed
 from pglearn_datasets import PGLearnError, PGLearnWarning, evaluate, generate, save_predictions
 from pglearn_datasets.learn import TensorLoader, load_model, train
 from pglearn_datasets.metrics.inspection.diversity import diversities
-from pglearn_datasets.metrics.inspection.soc_gap import soc_gaps
+from pglearn_datasets.metrics.inspection.relaxation_gaps import gap_figures, relaxation_gaps
 from pglearn_datasets.metrics.inspection.summary import summarize
 from pglearn_datasets.metrics.rendering.diversity_tables import diversity_tables
 from pglearn_datasets.storage import open_store
@@ -65,7 +65,7 @@ def diversity(plain: Path, varied: Path) -> list[str]:
     """What `pglearn info PLAIN VARIED` prints."""
     stores = [open_store(plain), open_store(varied)]
     descriptions = [
-        summarize(store) | {"soc_gap": soc_gaps(store).figures(), "diversity": found}
+        summarize(store) | gap_figures(relaxation_gaps(store)) | {"diversity": found}
         for store, found in zip(stores, diversities(stores), strict=True)
     ]
     return [f"{table.title}\n\n{markdown(table.headings, table.rows)}" for table in diversity_tables(descriptions)]

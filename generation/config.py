@@ -156,10 +156,9 @@ def _train_ratio(slurm: Table) -> float:
 
 
 def _sampler(case: Case, sampler: Table) -> Table:
-    if boolean(sampler.get("compute_clique_decomposition"), "sampler.compute_clique_decomposition"):
-        warn(
-            "Ignoring sampler.compute_clique_decomposition: only SDP formulations use cliques, and there is none here."
-        )
+    boolean(
+        sampler.get("compute_clique_decomposition"), "sampler.compute_clique_decomposition"
+    )  # the SDP finds its own
     kind = choice(sampler.get("type") or "Simple", ("Simple", "TimeSeries"), "sampler.type")
     if "h5_path" in sampler and kind == "Simple":
         raise PGLearnError('sampler.h5_path needs sampler.type = "TimeSeries". Add that, or remove the path.')

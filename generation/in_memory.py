@@ -27,6 +27,7 @@ from pglearn_datasets.solvers.spec import ModelSpec
 from pglearn_datasets.storage.cases import GivenCase
 
 _KEYS = {**EconomicDispatch.inputs, **FIELD_KEYS}
+_REACTIVE = ("ACOPF", "SOCOPF", "SOCOPFQuad", "SDPOPF", "SparseSDPOPF")
 _CARRIED = ("seed", "timestamp")  # columns of a dataset that decide no label
 _STREAM_OPTIONS = (
     "range",
@@ -96,7 +97,7 @@ def whole_inputs(case: Case, specs: Sequence[ModelSpec], inputs: Mapping[str, An
             raise PGLearnError(f"The inputs have both {name!r} and 'input/{name}'. Give one.")
         if "/" not in name and name not in _CARRIED:
             given[name] = _checked(case, name, values)
-    needs_both = any(spec.formulation.kind in ("ACOPF", "SOCOPF") for spec in specs)
+    needs_both = any(spec.formulation.kind in _REACTIVE for spec in specs)
     if needs_both and len(demands := given.keys() & {"pd", "qd"}) == 1:
         raise PGLearnError(
             f"The inputs have only {demands.pop()!r}. Give both 'pd' and 'qd', if only as the case's own."

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator
 from pglearn_datasets.generation.running.worker import Job
 
 # Rough CPU seconds per sample and branch. For the fast solver's interior points, they grow with the grid.
-_FAST_SECONDS = {"ACOPF": 1.5e-6, "SOCOPF": 1.5e-6, "DCOPF": 4e-7, "EconomicDispatch": 4e-7}
-_REFERENCE_SECONDS = {"ACOPF": 2e-3, "SOCOPF": 5e-4}
+_IN_LANES, _SDP_SECONDS = ("ACOPF", "SOCOPF", "SOCOPFQuad"), {"SDPOPF": 3e-3, "SparseSDPOPF": 3e-3}
+_FAST_SECONDS = dict.fromkeys(_IN_LANES, 1.5e-6) | {"DCOPF": 4e-7, "EconomicDispatch": 4e-7} | _SDP_SECONDS
+_REFERENCE_SECONDS = {"ACOPF": 2e-3, "SOCOPF": 5e-4, "SOCOPFQuad": 5e-4} | _SDP_SECONDS
 _OTHER_SECONDS, _LARGE_GRID = 5e-5, 1000
 _CHUNK_SECONDS, _WORKER_SECONDS = 3.0, 0.1
 _MOST_ROWS, _MOST_CHUNKS = 8192, 20_000
@@ -45,7 +46,9 @@ def cut(job: Job, gaps: list[range], most: int, width: Callable[[], int]) -> Ite
 
 
 def _has_lanes(job: Job) -> bool:
-    return job.method != "reference" and any(spec.formulation.kind in ("ACOPF", "SOCOPF") for spec in job.specs)
+    """Beside an SDP, idle lanes cost nothing that matters."""
+    kinds = {spec.formulation.kind for spec in job.specs}
+    return job.method != "reference" and not kinds.isdisjoint(_IN_LANES) and kinds.isdisjoint(_SDP_SECONDS)
 
 
 def _least_share(job: Job) -> int:

@@ -1,4 +1,4 @@
 """What a dataset holds, and whether its labels are right. No prediction is involved.
 
-Others use `verify`, `summary`, `diversity`, `soc_gap`, `distributions` and `histogram`.
+Others use `verify`, `summary`, `diversity`, `relaxation_gaps`, `distributions` and `histogram`.
 """

@@ -7,7 +7,7 @@ import numpy as np
 from pglearn_datasets.metrics.inspection.active_sets import BINDING_SLACK
 from pglearn_datasets.metrics.inspection.distributions import Distributions, Solutions
 from pglearn_datasets.metrics.inspection.histogram import QUANTILES, Histogram
-from pglearn_datasets.metrics.inspection.soc_gap import SocGaps
+from pglearn_datasets.metrics.inspection.relaxation_gaps import Gaps
 from pglearn_datasets.metrics.rendering import plots
 from pglearn_datasets.metrics.rendering.diversity_tables import (
     Description,
@@ -22,7 +22,7 @@ from pglearn_datasets.metrics.rendering.tables import TextTable, number, percent
 _MOST_NAMED = 3
 
 
-def dataset_page(summary: Description, gaps: SocGaps, found: Distributions) -> Page:
+def dataset_page(summary: Description, gaps: Mapping[str, Gaps], found: Distributions) -> Page:
     splits, samples = summary["splits"], summary["samples"]
     lines = [*_introduction(summary), *diversity_notes([summary])]
     figures = {"Samples": f"{samples:,}"}
@@ -49,7 +49,7 @@ def dataset_page(summary: Description, gaps: SocGaps, found: Distributions) -> P
     return Page(summary["case"], lines, figures, sections)
 
 
-def comparison_page(descriptions: Sequence[Description], gaps: Sequence[SocGaps]) -> Page:
+def comparison_page(descriptions: Sequence[Description], gaps: Sequence[Mapping[str, Gaps]]) -> Page:
     named = lettered(descriptions)
     lines = [f"{letter}: {' '.join(_introduction(summary))}" for letter, summary in named.items()]
     figures = {f"Samples of {letter}": f"{summary['samples']:,}" for letter, summary in named.items()}
@@ -66,16 +66,16 @@ def _introduction(summary: Description) -> list[str]:
     ]
 
 
-def _diversity(descriptions: Sequence[Description], gaps: Sequence[SocGaps]) -> list[Section]:
+def _diversity(descriptions: Sequence[Description], gaps: Sequence[Mapping[str, Gaps]]) -> list[Section]:
     named = lettered(descriptions)
     curves = {name: figures["active_sets"]["distinct_among"] for name, figures in measured(named).items()}
     drawn = [plots.active_sets(curves)] if curves else []
     drawn += [
         plots.histogram(
-            f"Gap between AC and SOC{letter and f' in {letter}'}", "% of the AC cost", {"": found.histogram}, 100
+            f"Gap between AC and {name}{letter and f' in {letter}'}", "% of the AC cost", {"": found.histogram}, 100
         )
-        for letter, found in zip(named, gaps, strict=True)
-        if found.histogram.total
+        for letter, relaxations in zip(named, gaps, strict=True)
+        for name, found in relaxations.items()
     ]
     cards: list[TextTable | plots.Plot] = [*diversity_tables(descriptions), *drawn]
     return [Section("Diversity", cards)] if cards else []

@@ -1,8 +1,9 @@
-"""The diversity and the SOC gaps of one dataset, or of two side by side, for the terminal and the page alike."""
+"""The diversity and the gaps of one dataset, or of two side by side, for the terminal and the page alike."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from pglearn_datasets.metrics.inspection.relaxation_gaps import PROVED_WITHIN
 from pglearn_datasets.metrics.rendering.tables import TextTable, number, percent
 
 Description = Mapping[str, Any]
@@ -26,7 +27,7 @@ def lettered(descriptions: Sequence[Description]) -> dict[str, Description]:
 
 def diversity_tables(descriptions: Sequence[Description]) -> list[TextTable]:
     named = lettered(descriptions)
-    return [table for table in (_diversity(named), _soc_gaps(named)) if table]
+    return [table for table in (_diversity(named), _gaps(named)) if table]
 
 
 def diversity_notes(descriptions: Sequence[Description]) -> list[str]:
@@ -65,17 +66,26 @@ def _diversity(named: Mapping[str, Description]) -> TextTable | None:
     return TextTable(f"Diversity of {', and '.join(scopes)}", ("", *columns), rows)
 
 
-def _soc_gaps(named: Mapping[str, Description]) -> TextTable | None:
-    if not (found := {letter: gaps for letter, description in named.items() if (gaps := description["soc_gap"])}):
+def _gaps(named: Mapping[str, Description]) -> TextTable | None:
+    found = {
+        f"{name} {letter}".strip(): gaps
+        for letter, description in named.items()
+        for name, gaps in description["relaxation_gaps"].items()
+    }
+    if not found:
         return None
     rows = [
         (
-            f"gap {letter}".strip(),
+            name,
             f"{gaps['samples']:,}",
             *map(percent, (gaps["mean"], *gaps["quantiles"].values())),
             "-" if (seed := gaps["widest"][0]["seed"]) is None else str(seed),
+            percent(gaps["proved_optimal"]),
         )
-        for letter, gaps in found.items()
+        for name, gaps in found.items()
     ]
-    headings = ("", "samples", "mean", *next(iter(found.values()))["quantiles"], "at seed")
-    return TextTable("Gap of each sample between AC and SOC, as a share of the AC cost", headings, rows)
+    headings = ("", "samples", "mean", *next(iter(found.values()))["quantiles"], "at seed", "proved")
+    title = (
+        f"Gap of each sample between AC and a relaxation, and the AC labels proved optimal within {PROVED_WITHIN:.2%}"
+    )
+    return TextTable(title, headings, rows)

@@ -5,7 +5,18 @@ from collections.abc import Collection
 import numpy as np
 
 from pglearn_datasets.errors import PGLearnError
-from pglearn_datasets.formulations import ACOPF, DCOPF, SOCOPF, EconomicDispatch, Formulation, Key, network
+from pglearn_datasets.formulations import (
+    ACOPF,
+    DCOPF,
+    SDPOPF,
+    SOCOPF,
+    EconomicDispatch,
+    Formulation,
+    Key,
+    SOCOPFQuad,
+    SparseSDPOPF,
+    network,
+)
 from pglearn_datasets.formulations.arrays import at_buses, in_service
 from pglearn_datasets.formulations.columns import Batch
 from pglearn_datasets.formulations.instance import resolve
@@ -14,9 +25,9 @@ from pglearn_datasets.formulations.schema import GEN
 from pglearn_datasets.grid import Case
 
 # A model must predict one of these sets.
-_ENOUGH = {
+_ENOUGH: dict[type, tuple[tuple[str, ...], ...]] = {
     ACOPF: (("vm", "va"), ("pg", "vm"), ("pg", "vg")),
-    SOCOPF: (("w", "wr", "wi"),),
+    **dict.fromkeys((SOCOPF, SOCOPFQuad, SDPOPF, SparseSDPOPF), (("w", "wr", "wi"),)),
     DCOPF: (("pg",), ("va",)),
     EconomicDispatch: (("pg",),),
 }

@@ -6,13 +6,22 @@ from functools import reduce
 
 import numpy as np
 
-from pglearn_datasets.formulations import DCOPF, SOCOPF, EconomicDispatch, Formulation, network
+from pglearn_datasets.formulations import (
+    DCOPF,
+    SOCOPF,
+    EconomicDispatch,
+    Formulation,
+    SOCOPFQuad,
+    SparseSDPOPF,
+    network,
+)
 from pglearn_datasets.formulations.arrays import at_buses
 from pglearn_datasets.formulations.columns import Batch
 from pglearn_datasets.formulations.dual_completion import headroom_dual, jabr_dual, ohm_duals, without_angles
 from pglearn_datasets.formulations.duality import lower_bound, within_reach
 from pglearn_datasets.formulations.instance import resolve
 from pglearn_datasets.formulations.kkt import per_sample
+from pglearn_datasets.formulations.relaxation_duals import conic_duals, semidefinite_completions
 from pglearn_datasets.grid import Case
 from pglearn_datasets.metrics.scoring.per_instance import relative
 
@@ -21,7 +30,7 @@ def dual_scores(formulation: Formulation, case: Case, inputs: Batch, y: Batch, o
     """`scores` holds the optimal cost and, if there is a primal prediction, its cost."""
     found: Batch = {}
     best = scores["optimal_cost"]
-    if formulation.linear:
+    if formulation.linear or type(formulation) is SOCOPFQuad:
         bound = certified_bound(formulation, case, inputs, y)
         found |= {"lower_bound": bound, "bound_gap": relative(best - bound, best)}
         if "cost" in scores:
@@ -37,6 +46,9 @@ def dual_scores(formulation: Formulation, case: Case, inputs: Batch, y: Batch, o
 def certified_bound(formulation: Formulation, case: Case, inputs: Batch, y: Batch) -> np.ndarray:
     """The best bound among the completions of y. Weak duality holds for each, so none exceeds the optimum."""
     case = resolve(case, inputs)
+    if type(formulation) is SOCOPFQuad:
+        conic = conic_duals(case, inputs, y)
+        return np.asarray(np.fmax.reduce([certified_bound(SOCOPF(), case, inputs, duals) for duals in conic]))
     # Huge duals can cancel, and must not gain from the rounding of that.
     terms = (np.abs(values).max(-1, initial=1) for values in (case.bff, case.gff, case.b, case.dc_b, case.smax))
     rounding = 8 * np.finfo(float).eps * reduce(np.maximum, terms)
@@ -54,6 +66,9 @@ def _completions(formulation: Formulation, case: Case, inputs: Batch, given: Bat
     if isinstance(formulation, SOCOPF):
         y["kcl_q"] = within_reach(case, inputs, y["kcl_q"])
         yield from _conic(formulation, case, inputs, y, given)
+    elif isinstance(formulation, SparseSDPOPF):
+        y["kcl_q"] = within_reach(case, inputs, y["kcl_q"])
+        yield from semidefinite_completions(case, inputs, y, given)
     elif isinstance(formulation, DCOPF):
         yield from _free_angles(case, inputs, y, given)  # NaN for a grid that is cut
     elif isinstance(formulation, EconomicDispatch):

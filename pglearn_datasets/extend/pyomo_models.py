@@ -9,7 +9,15 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pglearn_datasets.errors import PGLearnError
-from pglearn_datasets.formulations import ACOPF, DCOPF, SOCOPF, EconomicDispatch, Formulation, get_formulation
+from pglearn_datasets.formulations import (
+    ACOPF,
+    DCOPF,
+    SOCOPF,
+    EconomicDispatch,
+    Formulation,
+    SOCOPFQuad,
+    get_formulation,
+)
 from pglearn_datasets.formulations.columns import under
 from pglearn_datasets.formulations.instance import sample_case, varied
 from pglearn_datasets.formulations.ptdf import is_cut
@@ -44,14 +52,14 @@ def to_pyomo(
         _piecewise_costs(m, d)
     if isinstance(kind, ACOPF):
         _acopf(m, d)
-    elif isinstance(kind, SOCOPF):
+    elif isinstance(kind, SOCOPF | SOCOPFQuad):
         _socopf(m, d)
     elif isinstance(kind, DCOPF):
         _dcopf(m, d)
     elif isinstance(kind, EconomicDispatch):
         _economic_dispatch(m, d, kind)
     else:
-        raise PGLearnError(f"{kind.kind} extends no built-in formulation, so it has no Pyomo model.")
+        raise PGLearnError(f"{kind.kind} has no Pyomo model: it extends no built-in formulation, or is an SDP.")
     return m
 
 

@@ -35,6 +35,11 @@ def where(condition: Array, x: Array, otherwise: Array) -> Array:
     return np.where(condition, x, otherwise) if isinstance(x, np.ndarray) else x.where(condition, otherwise)
 
 
+def like(model: Array, values: np.ndarray) -> Array:
+    """Constants, in the kind of array that `model` is."""
+    return values if isinstance(model, np.ndarray) else model.new_tensor(values)
+
+
 def at_buses(case: Grid, values: Array, buses: Array) -> Array:
     """result[..., i] = Σ values[..., k] over the parts k with buses[k] = i."""
     return summed(values, buses, case.vmin.shape[-1])

@@ -8,7 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pglearn_datasets.formulations.arrays import Array, namespace
+from pglearn_datasets.formulations.arrays import Array, Arrays, like, namespace, summed
+from pglearn_datasets.formulations.cliques import Pattern
+from pglearn_datasets.formulations.magnitude import Magnitude
+from pglearn_datasets.formulations.semidefinite import hermitian, least_eigenvalue, shortfall
+
+_ORDINARY_PRICES = 40  # the size of s, in largest prices, at which float32's allowance equals the duals' tolerance
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,16 @@ class Between:
     def nearest_dual(self, y: np.ndarray) -> np.ndarray:
         allowed = self.on_dual(y)
         return y.clip(allowed.lower, allowed.upper)
+
+
+@dataclass(frozen=True)
+class Repeated(Between):
+    """Limits that several parts repeat, with their dual. Each part counts for its `share`."""
+
+    share: np.ndarray
+
+    def priced_slack(self, y: Array) -> Array:
+        return super().priced_slack(y) * self.share
 
 
 @dataclass(frozen=True)
@@ -113,7 +128,82 @@ class RotatedCone:
         return moved
 
 
-Constraint = Equal | Between | Disk | RotatedCone
+class Hyperbolic(RotatedCone):
+    """The same set as the row p² + q² − u·v ≤ 0, with a dual ≤ 0."""
+
+    def priced_slack(self, y: Array) -> Array:
+        return y * (self.p**2 + self.q**2 - self.u * self.v)
+
+    def on_dual(self, y: Array) -> Between:
+        return Between(-np.inf, y, 0.0)
+
+    def nearest_dual(self, y: np.ndarray) -> np.ndarray:
+        return y.clip(max=0)
+
+
+@dataclass(frozen=True)
+class Semidefinite:
+    """The Hermitian matrix with w on its diagonal and wr + j·wi on the branches has a completion W ⪰ 0.
+
+    Its dual S ⪰ 0 is stored in three arrays. `on_duals` and `inner` take them all, the other methods only `s`.
+    """
+
+    pattern: Pattern
+    w: Array
+    wr: Array
+    wi: Array
+    fill: np.ndarray | None = None
+
+    def violation(self) -> Array:
+        """The least that must be added to every w, at each bus. That takes a small SDP for each instance."""
+        if isinstance(self.w, Magnitude):
+            return self.w
+        parts = [self.w, self.wr, self.wi]
+        w, wr, wi = (part if isinstance(part, np.ndarray) else part.detach().cpu().double().numpy() for part in parts)
+        entries = _entries(self.pattern, wr, wi)
+        least, gradient = np.zeros((*w.shape[:-1], 1)), np.zeros((*w.shape[:-1], w.shape[-1] + 2 * entries.shape[-1]))
+        for at in np.ndindex(w.shape[:-1]):
+            fill = None if self.fill is None else self.fill[at][:, 0] + 1j * self.fill[at][:, 1]
+            least[at], gradient[at] = shortfall(self.pattern, w[at].astype(float), entries[at], fill)
+        if isinstance(self.w, np.ndarray):
+            return least + np.zeros(w.shape)
+        by_w, *by_entry = np.split(gradient, [w.shape[-1], w.shape[-1] + entries.shape[-1]], axis=-1)
+        by_wr, by_wi = (by[..., self.pattern.pair] * self.pattern.share for by in by_entry)
+        slopes = by_w, by_wr, by_wi * self.pattern.sign
+        change = sum(((part - part.detach()) * like(part, by)).sum(-1) for part, by in zip(parts, slopes, strict=True))
+        return (like(self.w, least) + change[..., None]).expand_as(self.w)  # type: ignore[index]
+
+    def priced_slack(self, y: Array) -> Array:
+        return 2 * y * self.w
+
+    def nearest_dual(self, y: np.ndarray) -> np.ndarray:
+        return y
+
+    def inner(self, y: Arrays) -> np.ndarray:
+        """2·⟨S, W⟩, which is the inner product of their real forms."""
+        off_diagonal = (y["sr"] * self.wr + y["si"] * self.wi) * 2 * self.pattern.share
+        return np.asarray(2 * ((y["s"] * self.w).sum(-1) + off_diagonal.sum(-1)))[..., None]
+
+    def on_duals(self, y: Arrays, price: Array) -> Equal:
+        """What each s lacks for S ⪰ 0. That is shared out by size, since a stiff bus's s has the most rounding."""
+        weights = np.abs(y["s"]) + _ORDINARY_PRICES * np.reshape(price, (-1, 1))
+        across = np.sqrt(weights[:, self.pattern.bus_fr] * weights[:, self.pattern.bus_to])
+        scaled = {"s": y["s"] / weights, "sr": y["sr"] / across, "si": y["si"] / across}
+        return Equal(weights * self.least_eigenvalues(self.pattern, scaled).clip(max=0)[:, None])
+
+    @staticmethod
+    def least_eigenvalues(pattern: Pattern, y: Arrays) -> np.ndarray:
+        """Of S, by sample."""
+        matrices = zip(y["s"], _entries(pattern, y["sr"], y["si"]), strict=True)
+        return np.array([least_eigenvalue(hermitian(pattern, *parts)) for parts in matrices])
+
+
+Constraint = Equal | Between | Disk | RotatedCone | Semidefinite
+
+
+def _entries(pattern: Pattern, real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    """By pair of buses: the mean over its branches."""
+    return np.asarray(summed((real + 1j * pattern.sign * imaginary) * pattern.share, pattern.pair, len(pattern.lead)))
 
 
 def _absent(limit: Array) -> Array:

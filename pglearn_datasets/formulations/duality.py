@@ -48,6 +48,7 @@ def lower_bound(
     case = resolve(case, inputs)
     rows = formulation.constraints(case, inputs, _origin(formulation, case, inputs))
     y = {name: row.nearest_dual(np.asarray(y[name], np.float64)) for name, row in rows.items()}
+    y = formulation.nearest_duals(case, y)
     return np.asarray(dual_function(formulation, case, inputs, y, cost=cost, far=far, rows=rows))
 
 

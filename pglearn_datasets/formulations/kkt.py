@@ -8,7 +8,7 @@ import numpy as np
 from pglearn_datasets.formulations import kinks
 from pglearn_datasets.formulations.arrays import Arrays, Grid
 from pglearn_datasets.formulations.columns import take
-from pglearn_datasets.formulations.constraints import Constraint, Equal
+from pglearn_datasets.formulations.constraints import Constraint, Equal, Semidefinite
 from pglearn_datasets.formulations.instance import resolve, varied
 from pglearn_datasets.formulations.magnitude import magnitude
 from pglearn_datasets.formulations.registry import check_batching
@@ -89,7 +89,9 @@ def conditions(formulation: Formulation, case: Grid, inputs: Arrays, x: Arrays, 
     found: dict[str, Constraint] = {}
     for name, group in formulation.groups(case, inputs, x).items():
         found[f"primal/{name}"] = group
-        if not isinstance(group, Equal):
+        if isinstance(group, Semidefinite):
+            found |= {f"dual/{name}": group.on_duals(y, price_scale(case)), f"gap/{name}": Equal(group.inner(y))}
+        elif not isinstance(group, Equal):
             found |= {f"dual/{name}": group.on_dual(y[name]), f"gap/{name}": Equal(group.priced_slack(y[name]))}
     left = unbalanced(formulation, case, inputs, x, y)
     if len(case.kink_gen) and "pg" in left:

@@ -11,15 +11,19 @@ from pglearn_datasets.errors import PGLearnError, unknown
 from pglearn_datasets.formulations.acopf import ACOPF
 from pglearn_datasets.formulations.arrays import Arrays
 from pglearn_datasets.formulations.columns import take
-from pglearn_datasets.formulations.constraints import Constraint
+from pglearn_datasets.formulations.constraints import Constraint, Semidefinite
 from pglearn_datasets.formulations.dcopf import DCOPF
 from pglearn_datasets.formulations.economic_dispatch import EconomicDispatch
 from pglearn_datasets.formulations.instance import varied
 from pglearn_datasets.formulations.schema import Formulation
+from pglearn_datasets.formulations.sdpopf import SDPOPF, SparseSDPOPF
 from pglearn_datasets.formulations.socopf import SOCOPF
+from pglearn_datasets.formulations.socopf_quad import SOCOPFQuad
 from pglearn_datasets.grid import Case
 
-BUILT_IN: Mapping[str, type[Formulation]] = {model.kind: model for model in (ACOPF, DCOPF, SOCOPF, EconomicDispatch)}
+BUILT_IN: Mapping[str, type[Formulation]] = {
+    model.kind: model for model in (ACOPF, DCOPF, SOCOPF, EconomicDispatch, SOCOPFQuad, SDPOPF, SparseSDPOPF)
+}
 # The folder names of PGLearn.jl's example config, as the tables that they stand for.
 SHORT_NAMES: Mapping[str, dict[str, Any]] = {
     "ED": {"type": "EconomicDispatch"},
@@ -84,6 +88,8 @@ def check_batching(formulation: Formulation, case: Case, inputs: Arrays, x: Arra
 
 
 def _sides(group: Constraint) -> Sequence[np.ndarray]:
+    if isinstance(group, Semidefinite):
+        return group.w, group.wr, group.wi
     return np.broadcast_arrays(*vars(group).values())
 
 

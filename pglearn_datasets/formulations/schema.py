@@ -91,6 +91,10 @@ class Formulation(ABC):
         """`bounds`, and any further limits of single variables that follow from the constraints."""
         return self.bounds(case, inputs)
 
+    def nearest_duals(self, case: Grid, y: Arrays) -> Arrays:
+        """The duals of `rows`, moved into any cone that several rows make up together."""
+        return y
+
     def nodal_prices(self, case: Grid, inputs: Arrays, y: Arrays) -> Array:
         """What one more unit of active demand costs at each bus."""
         return y["kcl_p"]

@@ -9,8 +9,9 @@ from pglearn_datasets.formulations.constraints import Between, Cone, Constraint,
 from pglearn_datasets.formulations.schema import BRANCH, BUS, GEN, Bounds, Formulation, Key
 
 
-class SOCOPF(Formulation):
-    kind = "SOCOPF"
+class Relaxation(Formulation):
+    """What the relaxations of AC-OPF share: all but the constraint that ties wr and wi to w."""
+
     linear = True
     primal: ClassVar[Mapping[str, Key]] = {
         "pg": GEN,
@@ -22,7 +23,6 @@ class SOCOPF(Formulation):
         **network.POWER_FLOW_ROWS,
         "sm_fr": Key("branch", 3),
         "sm_to": Key("branch", 3),
-        "jabr": Key("branch", 4),
         "va_diff": BRANCH,
     }
     bounded = tuple(primal)
@@ -61,25 +61,48 @@ class SOCOPF(Formulation):
             **network.power_flow_rows(case, inputs, x, x["w"], x["wr"], x["wi"]),
             "sm_fr": Cone(case.smax, x["pf"], x["qf"]),
             "sm_to": Cone(case.smax, x["pt"], x["qt"]),
-            "jabr": RotatedCone(x["w"][..., case.bus_fr], x["w"][..., case.bus_to], x["wr"], x["wi"]),
             "va_diff": Between(tan(case.sector_low) * wr, wi, tan(case.sector_high) * wr),
         }
 
     def priced_gradients(self, case: Grid, inputs: Arrays, x: Arrays, y: Arrays) -> dict[str, Array]:
-        by = network.power_flow_gradients(case, inputs, y)
-        jabr, angle = y["jabr"], in_service(y["va_diff"], inputs.get("branch_status"))
+        return _with_ratings(y, with_angle_limits(case, inputs, y, network.power_flow_gradients(case, inputs, y)))
+
+
+class SOCOPF(Relaxation):
+    kind = "SOCOPF"
+    rows: ClassVar[Mapping[str, Key]] = {
+        **{name: key for name, key in Relaxation.rows.items() if name != "va_diff"},
+        "jabr": Key("branch", 4),
+        "va_diff": BRANCH,
+    }
+
+    def constraints(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Constraint]:
+        rows = super().constraints(case, inputs, x)
+        jabr = RotatedCone(x["w"][..., case.bus_fr], x["w"][..., case.bus_to], x["wr"], x["wi"])
+        return {name: jabr if name == "jabr" else rows[name] for name in SOCOPF.rows}
+
+    def priced_gradients(self, case: Grid, inputs: Arrays, x: Arrays, y: Arrays) -> dict[str, Array]:
+        by, jabr = network.power_flow_gradients(case, inputs, y), y["jabr"]
         at_ends = at_buses(case, jabr[..., 0], case.bus_fr) + at_buses(case, jabr[..., 1], case.bus_to)
-        slopes = tan(case.sector_low) * angle.clip(min=0) + tan(case.sector_high) * angle.clip(max=0)
-        by_wr, by_wi = turned(case, -slopes, angle, 1)
-        return by | {
-            "w": by["w"] + at_ends * 0.5**0.5,
-            "wr": by["wr"] + jabr[..., 2] + by_wr,
-            "wi": by["wi"] + jabr[..., 3] + by_wi,
-            "pf": by["pf"] + y["sm_fr"][..., 1],
-            "qf": by["qf"] + y["sm_fr"][..., 2],
-            "pt": by["pt"] + y["sm_to"][..., 1],
-            "qt": by["qt"] + y["sm_to"][..., 2],
-        }
+        by |= {"w": by["w"] + at_ends * 0.5**0.5, "wr": by["wr"] + jabr[..., 2], "wi": by["wi"] + jabr[..., 3]}
+        return _with_ratings(y, with_angle_limits(case, inputs, y, by))
+
+
+def with_angle_limits(case: Grid, inputs: Arrays, y: Arrays, by: dict[str, Array]) -> dict[str, Array]:
+    """The gradients `by`, plus that of `va_diff`."""
+    angle = in_service(y["va_diff"], inputs.get("branch_status"))
+    slopes = tan(case.sector_low) * angle.clip(min=0) + tan(case.sector_high) * angle.clip(max=0)
+    by_wr, by_wi = turned(case, -slopes, angle, 1)
+    return by | {"wr": by["wr"] + by_wr, "wi": by["wi"] + by_wi}
+
+
+def _with_ratings(y: Arrays, by: dict[str, Array]) -> dict[str, Array]:
+    return by | {
+        "pf": by["pf"] + y["sm_fr"][..., 1],
+        "qf": by["qf"] + y["sm_fr"][..., 2],
+        "pt": by["pt"] + y["sm_to"][..., 1],
+        "qt": by["qt"] + y["sm_to"][..., 2],
+    }
 
 
 def turned(case: Grid, real: Array, imaginary: Array, sign: int) -> tuple[Array, Array]:

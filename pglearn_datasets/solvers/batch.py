@@ -2,15 +2,18 @@
 
 import importlib.util
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from pglearn_datasets.errors import MissingExtraError, PGLearnError, warn
+from pglearn_datasets.formulations import SOCOPF
 from pglearn_datasets.formulations.arrays import Arrays
 from pglearn_datasets.formulations.columns import Batch, Result, Termination, solved, take
 from pglearn_datasets.formulations.duality import dual_objective
 from pglearn_datasets.formulations.instance import check_fields, resolve
 from pglearn_datasets.formulations.kkt import allowed_gap, as_float64, is_optimal, passes
+from pglearn_datasets.formulations.socopf_quad import SOCOPFQuad, quadratic_duals
 from pglearn_datasets.grid import Case
 from pglearn_datasets.solvers.outcome import FAST, FAST_KINDS, Labels, Outcome
 from pglearn_datasets.solvers.reference import ipopt, solve_reference
@@ -51,6 +54,8 @@ class BatchSolver:
     def _labels(self, spec: ModelSpec, inputs: Arrays) -> Labels:
         if self._segments and not spec.plugin:
             return self._by_segments(spec, inputs, self._segments)
+        if self._fast and _suits_fast(spec) and spec.formulation.kind == SOCOPFQuad.kind:
+            return self._by_cones(spec, inputs)
         labels = Labels.blank(spec.formulation, self._case, len(inputs["pd"]))
         for row in self._left_by_fast(spec, inputs, labels):
             labels.record(row, self._reference(spec, take(inputs, row), defer=True))
@@ -65,12 +70,27 @@ class BatchSolver:
         """The joined labels are checked again, as what they are stored as."""
         split = self._of_segments._labels(spec, segments.split(inputs))
         labels = Labels(*segments.joined(spec.formulation, inputs, split.primal, split.dual), split.meta)
-        if len(rows := np.flatnonzero(solved(labels.meta))):
-            given, x, y = (take(arrays, rows) for arrays in (inputs, labels.primal, labels.dual))
-            for row in rows[~is_optimal(spec.formulation, self._case, as_float64(given), x, y)]:
-                labels.record(row, Outcome(labels.meta["solver"][row], Termination.NUMERICAL_ERROR))
+        for row in self._refuted(spec, inputs, labels):
+            labels.record(row, Outcome(labels.meta["solver"][row], Termination.NUMERICAL_ERROR))
         self._add_objectives(spec, inputs, labels)
         return labels
+
+    def _by_cones(self, spec: ModelSpec, inputs: Arrays) -> Labels:
+        """SOCOPFQuad's labels are SOC's with other duals, and are checked again as such."""
+        labels = self._labels(replace(spec, formulation=SOCOPF()), inputs)
+        labels.dual = quadratic_duals(resolve(self._case, inputs), labels.primal, labels.dual)
+        labels.meta["formulation"][:], labels.meta["dual_objective_value"][:] = spec.formulation.kind, np.nan
+        for row in self._refuted(spec, inputs, labels):
+            labels.record(row, self._reference(spec, take(inputs, row), defer=False))
+        self._add_objectives(spec, inputs, labels)
+        return labels
+
+    def _refuted(self, spec: ModelSpec, inputs: Arrays, labels: Labels) -> list[int]:
+        """The rows that are marked as solved, and fail the check."""
+        if not len(rows := np.flatnonzero(solved(labels.meta))):
+            return []
+        given, x, y = (take(arrays, rows) for arrays in (inputs, labels.primal, labels.dual))
+        return rows[~is_optimal(spec.formulation, self._case, as_float64(given), x, y)].tolist()
 
     def _left_by_fast(self, spec: ModelSpec, inputs: Arrays, labels: Labels) -> Sequence[int]:
         """The rows for the reference solver. On a grid that the fast one cannot solve, that is the typical cost."""

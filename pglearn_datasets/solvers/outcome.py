@@ -9,7 +9,7 @@ from pglearn_datasets.formulations import Formulation
 from pglearn_datasets.formulations.columns import Batch, Result, Termination, prefixed
 from pglearn_datasets.grid import Case
 
-FAST_KINDS = ("ACOPF", "SOCOPF", "DCOPF", "EconomicDispatch")
+FAST_KINDS = ("ACOPF", "SOCOPF", "SOCOPFQuad", "DCOPF", "EconomicDispatch")
 # What `meta/solver` says when no reference solver was needed.
 FAST, SOC_CERTIFICATE = FAST_SOLVERS = ("fast", "SOC certificate")
 

@@ -18,7 +18,9 @@ _CLARABEL = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-14, "tol_feas": 1e-9, "tol_
 _SOLVERS: dict[str, tuple[str, dict[str, Any]]] = {
     "ACOPF": ("Ipopt", _IPOPT),
     # HiGHS's QP solver often stalls on these.
-    **dict.fromkeys(("SOCOPF", "DCOPF", "EconomicDispatch"), ("Clarabel", _CLARABEL)),
+    **dict.fromkeys(
+        ("SOCOPF", "SOCOPFQuad", "SDPOPF", "SparseSDPOPF", "DCOPF", "EconomicDispatch"), ("Clarabel", _CLARABEL)
+    ),
 }
 
 

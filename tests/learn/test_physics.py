@@ -180,3 +180,22 @@ def test_dual_ascent_uses_each_training_sample_once(small):
     torch.testing.assert_close(loss.multipliers, 2 * torch.cat(means))
     torch.testing.assert_close(loss(batch, x), base(batch, x) + sum((2 * mean**2).mean() for mean in means))
     assert gradcheck(lambda va: loss(batch, x | {"va": va}), x["va"].requires_grad_(), fast_mode=True)
+
+
+def test_the_semidefinite_violation_has_the_gradient_of_its_optimum():
+    physics = Physics(load_case("5_pjm"), "SparseSDPOPF").double()
+    case, random = physics.case, torch.Generator().manual_seed(0)
+    batch = {"input/pd": torch.tensor(case.pd)[None], "input/qd": torch.tensor(case.qd)[None]}
+    x = {
+        name: torch.rand(1, *key.shape(case), generator=random).double()
+        for name, key in physics.formulation.primal.items()
+    }
+    x = {name: values.requires_grad_() for name, values in (x | {"wr": x["wr"] / 10 + 0.9}).items()}
+    violation = physics.violations(batch, x)["s"][0, 0]
+    steps = {name: torch.randn(x[name].shape, generator=random) * 1e-3 for name in ("w", "wr", "wi")}
+    slopes = torch.autograd.grad(violation, [x[name] for name in steps])
+    ahead, behind = (
+        physics.violations(batch, x | {n: x[n] + way * steps[n] for n in steps})["s"][0, 0] for way in (1, -1)
+    )
+    expected = sum((slope * step).sum() for slope, step in zip(slopes, steps.values(), strict=True))
+    assert violation > 0.1 and ((ahead - behind) / 2).item() == pytest.approx(expected.item(), rel=1e-2)

@@ -67,7 +67,10 @@ def command(
     samples: Annotated[int | None, _option("N", "How many; a time series defaults to all its steps.")] = None,
     until_feasible: Annotated[bool, typer.Option("--until-feasible", help="Count only feasible samples.")] = False,
     out: Annotated[str | None, _option("DIR", "The dataset's folder. The same command again continues it.")] = None,
-    formulations: Annotated[str | None, _option("A B", "Default: ACOPF DCOPF SOCOPF. Also ED, EDSoftThermal.")] = None,
+    formulations: Annotated[
+        str | None,
+        _option("A B", "Default: ACOPF DCOPF SOCOPF. Also ED, EDSoftThermal, SparseSDPOPF, SDPOPF, SOCOPFQuad."),
+    ] = None,
     range: Annotated[tuple[str, str] | None, _option("LOW HIGH|auto", "The global demand factor.")] = None,
     noise: Annotated[float | None, _option("SIGMA", "Noise on each load. Default: 0.2.")] = None,
     noise_type: Annotated[str | None, _option("uniform|lognormal", "Default: uniform.")] = None,

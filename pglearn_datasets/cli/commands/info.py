@@ -29,7 +29,7 @@ def command(
 ) -> None:
     """Describe a dataset, or compare two: grid, splits, statuses, solve times and diversity."""
     from pglearn_datasets.metrics.inspection.diversity import diversities
-    from pglearn_datasets.metrics.inspection.soc_gap import soc_gaps
+    from pglearn_datasets.metrics.inspection.relaxation_gaps import gap_figures, relaxation_gaps
     from pglearn_datasets.metrics.inspection.summary import summarize
     from pglearn_datasets.metrics.rendering import pages
     from pglearn_datasets.storage import open_store
@@ -39,9 +39,9 @@ def command(
     stores, progress = [open_store(given) for given in (source, other) if given is not None], sys.stderr.isatty()
     reads_all = html is not None and other is None
     measured = diversities(stores, split, samples, at_any_cost=reads_all, progress=progress)
-    gaps = [soc_gaps(store) for store in stores]
+    gaps = [relaxation_gaps(store) for store in stores]
     descriptions = [
-        summarize(store) | {"soc_gap": gap.figures(), "diversity": diversity}
+        summarize(store) | gap_figures(gap) | {"diversity": diversity}
         for store, gap, diversity in zip(stores, gaps, measured, strict=True)
     ]
     if html is not None:

@@ -9,16 +9,20 @@ from typing import Any
 import numpy as np
 
 from pglearn_datasets.errors import warn
-from pglearn_datasets.formulations import EconomicDispatch
+from pglearn_datasets.formulations import SOCOPF, EconomicDispatch
 from pglearn_datasets.formulations.arrays import Arrays
+from pglearn_datasets.formulations.cliques import pattern_of
 from pglearn_datasets.formulations.columns import Termination
 from pglearn_datasets.formulations.kkt import price_scale, reduced_costs
 from pglearn_datasets.formulations.ptdf import is_cut, susceptances
+from pglearn_datasets.formulations.sdpopf import SparseSDPOPF
+from pglearn_datasets.formulations.semidefinite import solver_settings
 from pglearn_datasets.grid import Case
 from pglearn_datasets.solvers.outcome import Outcome
 from pglearn_datasets.solvers.reference import clarabel, highs, ipopt
 from pglearn_datasets.solvers.reference.ac_program import ACProgram
 from pglearn_datasets.solvers.reference.blocks import Cost
+from pglearn_datasets.solvers.reference.clique_program import CliqueProgram
 from pglearn_datasets.solvers.reference.conic_program import ConicProgram
 from pglearn_datasets.solvers.reference.programs import dc_program, dispatch_program, soc_program
 from pglearn_datasets.solvers.reference.series_program import SeriesProgram
@@ -29,14 +33,26 @@ Attempt = Callable[[float], Outcome]  # given the seconds that are left
 
 # From this admittance or rating, in per unit, the paper's SOC form gives wrong costs, some of which pass the check.
 _STIFF = 1e4
+_FIRMER = {"static_regularization_constant": 1e-7}
+# The power of the admittance that scales a voltage drop, the unit of cost in largest prices, and other attributes.
+_SEMIDEFINITE: tuple[tuple[float, float, dict[str, Any]], ...] = (
+    (0.5, 0.01, {}),
+    (0.5, 0.1, _FIRMER),
+    (0.75, 0.01, {"max_step_fraction": 0.9}),
+    (0.5, 1.0, _FIRMER | {"iterative_refinement_enable": True}),
+    (0.25, 0.001, {"iterative_refinement_enable": True, "max_step_fraction": 0.8}),
+)
 
 
 def attempts(spec: ModelSpec, case: Case, inputs: Arrays, other_cost: Cost | None) -> Iterator[Attempt]:
     cost = other_cost or Cost.of(spec.formulation, case, inputs)
     if spec.formulation.kind == "ACOPF":
         return _nonlinear(spec, case, inputs, cost)
-    if spec.formulation.kind == "SOCOPF":
-        return _conic(spec, case, inputs, cost, 1.0 if other_cost else price_scale(case))
+    price = 1.0 if other_cost else price_scale(case)
+    if isinstance(spec.formulation, SparseSDPOPF):
+        return _semidefinite(spec, case, inputs, cost, price)
+    if spec.formulation.kind in ("SOCOPF", "SOCOPFQuad"):
+        return _conic(spec, case, inputs, cost, price)
     return _linear(spec, case, inputs, cost, own_cost=not other_cost)
 
 
@@ -76,14 +92,24 @@ def _without_idle_ratings(case: Case, inputs: Arrays, outcome: Outcome) -> Outco
 
 
 def _conic(spec: ModelSpec, case: Case, inputs: Arrays, cost: Cost, price: float) -> Iterator[Attempt]:
-    paper, series = (cache(partial(build, spec.formulation, case, inputs)) for build in (soc_program, SeriesProgram))
+    paper, series = (cache(partial(build, SOCOPF(), case, inputs)) for build in (soc_program, SeriesProgram))
     tight = _tightened(spec.attributes, clarabel.TIGHTEST)
     unbalanced = tight | {"equilibrate_enable": False}
     usual, *retries = ((paper, attributes, 1.0) for attributes in _clarabel_settings(spec, spec.attributes))
     rescaled = [(series, tight, 1.0), (series, tight, price), (series, unbalanced, 1.0), (series, unbalanced, price)]
     stiff = max(np.hypot(case.g, case.b).max(initial=0), case.smax.max(initial=0)) > _STIFF
-    for program, attributes, unit in [*rescaled, usual, *retries] if stiff else [usual, *rescaled, *retries]:
+    order = [*rescaled, usual, *retries] if stiff else [usual, *rescaled, *retries]
+    if spec.formulation.kind == "SOCOPFQuad":  # a cone's dual has the direction of a gradient only when very accurate
+        order = [*rescaled, *((series, tight | retry, price) for retry in clarabel.RETRIES), usual]
+    for program, attributes, unit in order:
         yield partial(clarabel.solve, program(), cost, attributes, unit=unit)
+
+
+def _semidefinite(spec: ModelSpec, case: Case, inputs: Arrays, cost: Cost, price: float) -> Iterator[Attempt]:
+    program = cache(partial(CliqueProgram, spec.formulation, case, inputs))
+    attributes = solver_settings(pattern_of(case)) | _tightened(spec.attributes, clarabel.TIGHT)
+    for power, unit, change in _SEMIDEFINITE:
+        yield partial(clarabel.solve, program(power), cost, attributes | change, unit=unit * price)
 
 
 def _linear(spec: ModelSpec, case: Case, inputs: Arrays, cost: Cost, own_cost: bool) -> Iterator[Attempt]:

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.formulations.columns import Result, Termination
+from pglearn_datasets.formulations.semidefinite import clarabel_solution
 from pglearn_datasets.solvers.outcome import Outcome
 from pglearn_datasets.solvers.reference.blocks import Cost
 from pglearn_datasets.solvers.reference.conic_program import ConicProgram
@@ -90,6 +91,7 @@ def solve(
     sign = np.repeat([1.0, 1.0, -1.0, 1.0], counts)
     cones = [clarabel.ZeroConeT(counts[0]), clarabel.NonnegativeConeT(counts[1] + counts[2])]
     cones += [clarabel.SecondOrderConeT(size) for size in program.cone_sizes]
+    cones += program.further_cones()
     hessian = sparse.csc_array(sparse.diags_array(2 * program.x.join(cost.quadratic) / unit))
     signed = sparse.csc_array(sparse.diags_array(-sign) @ matrix[picked])
     limits = -sign * np.where(sign > 0, lower[picked], upper[picked])
@@ -97,10 +99,8 @@ def solve(
     settings = configured({**({} if program.cone_sizes else TIGHT), **attributes}, time_limit)
 
     start = time.perf_counter()
-    solution = clarabel.DefaultSolver(
-        hessian, program.x.join(cost.linear) / unit, signed, limits, cones, settings
-    ).solve()
-    termination = _TERMINATIONS.get(str(solution.status), Termination.OTHER_ERROR)
+    solution = clarabel_solution(hessian, program.x.join(cost.linear) / unit, signed, limits, cones, settings)
+    termination = _TERMINATIONS.get(str(solution.status) if solution else "NumericalError", Termination.OTHER_ERROR)
     outcome = Outcome("Clarabel", termination, solve_time=time.perf_counter() - start)
     if termination in _POINTS:
         outcome.primal_status = outcome.dual_status = _POINTS[termination]

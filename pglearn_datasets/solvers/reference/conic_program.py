@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -86,6 +87,10 @@ class ConicProgram:
             )
         duals = self.completed(duals)
         return {name: duals[name] for name in self.formulation.dual}
+
+    def further_cones(self) -> list[Any]:
+        """Clarabel's cones for any rows that follow those of `cone_sizes`."""
+        return []
 
     def completed(self, duals: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """Add the duals of any of the formulation's rows that are stated in another way."""

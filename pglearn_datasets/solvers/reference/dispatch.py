@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from pglearn_datasets.errors import PGLearnError, unknown, warn
-from pglearn_datasets.formulations import Formulation
+from pglearn_datasets.formulations import SOCOPF, Formulation
 from pglearn_datasets.formulations.arrays import Arrays
 from pglearn_datasets.formulations.columns import Result, Termination
 from pglearn_datasets.formulations.instance import plain, sample_case
 from pglearn_datasets.formulations.registry import add_kind
+from pglearn_datasets.formulations.socopf_quad import SOCOPFQuad, quadratic_duals
 from pglearn_datasets.grid import Case
 from pglearn_datasets.solvers.outcome import Outcome
 from pglearn_datasets.solvers.reference import clarabel, highs, ipopt
@@ -24,7 +25,7 @@ from pglearn_datasets.solvers.spec import ModelSpec, Solve
 
 _SOLVERS = {
     "ACOPF": ("Ipopt",),
-    "SOCOPF": ("Clarabel",),
+    **dict.fromkeys(("SOCOPF", "SOCOPFQuad", "SDPOPF", "SparseSDPOPF"), ("Clarabel",)),
     "DCOPF": ("HiGHS", "Clarabel"),
     "EconomicDispatch": ("HiGHS", "Clarabel"),
 }
@@ -53,6 +54,9 @@ def checked(spec: ModelSpec, lenient: bool = False) -> ModelSpec:
             "1e-6 for a sample that stalls, in place of the config's tolerances, regularization and refinement."
         )
         solver, spec = "Clarabel", replace(spec, attributes=clarabel.narrowed(spec.attributes), fallback=clarabel.USUAL)
+    elif solver == "Ipopt" and spec.formulation.kind == SOCOPFQuad.kind:
+        warn(f"{spec.name}: its labels come from the conic form here, so Ipopt and its attributes are not used.")
+        solver, spec = "Clarabel", replace(spec, attributes={})
     elif solver not in solvers and lenient:
         warn(f"{spec.name}: there is no solver {solver!r} here. Using {solvers[0]} with its usual attributes.")
         solver, spec = solvers[0], replace(spec, attributes={})
@@ -119,7 +123,7 @@ def solve_reference(
         if outcome.primal_status == Result.FEASIBLE_POINT and (cost or (defer and outcome.solver == "HiGHS")):
             verdicts.append(Verdict(outcome, 0.0))
         else:
-            verdicts.append(judge(formulation, case, inputs, outcome, strict=bool(cost) or spec.strict))
+            verdicts.append(_judged(formulation, case, inputs, outcome, strict=bool(cost) or spec.strict))
         verdicts[-1].outcome.extract_time += time.perf_counter() - solved_at
         # If our own tighter tolerances run out of iterations, the next attempt may still do.
         if verdicts[-1].doubt <= 1 or (status in FINAL and (len(verdicts) == 1 or status == Termination.TIME_LIMIT)):
@@ -129,6 +133,15 @@ def solve_reference(
     best.extract_time = sum(verdict.outcome.extract_time for verdict in verdicts)
     best.build_time = time.perf_counter() - start - best.solve_time - best.extract_time
     return best
+
+
+def _judged(formulation: Formulation, case: Case, inputs: Arrays, outcome: Outcome, strict: bool) -> Verdict:
+    """SOCOPFQuad is solved in its conic form, which also has the proofs of infeasibility."""
+    if formulation.kind == SOCOPFQuad.kind and not outcome.primal:
+        return judge(SOCOPF(), case, inputs, outcome, strict)
+    if formulation.kind == SOCOPFQuad.kind:
+        outcome = replace(outcome, dual=quadratic_duals(case, outcome.primal, outcome.dual))
+    return judge(formulation, case, inputs, outcome, strict)
 
 
 def _checked_plugin(spec: ModelSpec, case: Case, inputs: Arrays, outcome: Outcome) -> Outcome:

@@ -12,6 +12,8 @@ from pglearn_datasets.grid import Case
 from pglearn_datasets.solvers.branches import flow_coefficients, flow_ends
 from pglearn_datasets.solvers.reference.conic_program import TURN, ConicProgram, Term
 
+_FAR = 10.0  # times the total demand
+
 
 def dc_program(formulation: Formulation, case: Case, inputs: Arrays) -> ConicProgram:
     program = ConicProgram(formulation, case, inputs)
@@ -39,9 +41,7 @@ def soc_program(formulation: Formulation, case: Case, inputs: Arrays) -> ConicPr
     program = ConicProgram(formulation, case, inputs)
     x, each, on = program.x, np.arange(case.E), inputs["branch_status"] * 1.0
     add_balances(program, inputs)
-    for flow, end, (own, real, imaginary) in zip(FLOWS, flow_ends(case), flow_coefficients(case) * on, strict=True):
-        terms = [(each, x["w"][end], own), (each, x["wr"], real), (each, x["wi"], imaginary), (each, x[flow], -1)]
-        program.add(f"ohm_{flow}", terms, 0, 0)
+    add_ohms_law(program, on)
     add_angle_limits(program, on)
     add_ratings(program, np.ones(case.E, bool))
     # The rotated cone, turned by 45° into ((w_i + w_j)/2, (w_i − w_j)/2, wr, wi).
@@ -65,12 +65,29 @@ def add_balances(program: ConicProgram, inputs: Arrays) -> None:
         program.add(f"kcl_{power}", balance, demand, demand)
 
 
+def add_ohms_law(program: ConicProgram, on: np.ndarray) -> None:
+    case, x, each = program.case, program.x, np.arange(len(on))
+    for flow, end, (own, real, imaginary) in zip(FLOWS, flow_ends(case), flow_coefficients(case) * on, strict=True):
+        terms = [(each, x["w"][end], own), (each, x["wr"], real), (each, x["wi"], imaginary), (each, x[flow], -1)]
+        program.add(f"ohm_{flow}", terms, 0, 0)
+
+
 def add_angle_limits(program: ConicProgram, on: np.ndarray) -> None:
     case, x, each = program.case, program.x, np.arange(len(on))
     for limit, lower, upper in ((case.sector_low, 0.0, np.inf), (case.sector_high, -np.inf, 0.0)):
         by_wr, by_wi = turned(case, -on * np.tan(limit), on, 1)
         terms = [(each, x["wi"], by_wi), (each, x["wr"], by_wr)]
         program.add("va_diff", terms, *where_on(on * case.has_sector, lower, upper))
+
+
+def without_far_limits(program: ConicProgram, inputs: Arrays) -> np.ndarray:
+    """Drop the bounds that lie far beyond the demand, and return which ratings do not.
+
+    Clarabel's tolerances are relative to the largest limit, and the rating derived for a stiff branch is huge.
+    """
+    far = _FAR * (1 + np.abs(inputs["pd"]).sum() + np.abs(inputs["qd"]).sum())
+    program.x_lower[program.x_lower < -far], program.x_upper[program.x_upper > far] = -np.inf, np.inf
+    return np.asarray(program.case.smax <= far)
 
 
 def add_ratings(program: ConicProgram, kept: np.ndarray) -> None:

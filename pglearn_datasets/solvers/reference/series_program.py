@@ -17,10 +17,15 @@ from pglearn_datasets.formulations.schema import BRANCH
 from pglearn_datasets.grid import Case
 from pglearn_datasets.solvers.branches import flow_coefficients
 from pglearn_datasets.solvers.reference.conic_program import ConicProgram
-from pglearn_datasets.solvers.reference.programs import add_angle_limits, add_balances, add_ratings, where_on
+from pglearn_datasets.solvers.reference.programs import (
+    add_angle_limits,
+    add_balances,
+    add_ratings,
+    where_on,
+    without_far_limits,
+)
 
 _ROWS = {"real": BRANCH, "imaginary": BRANCH, "drop": BRANCH, "current": Key("branch", 4)}
-_FAR = 10.0  # times the total demand
 
 
 class SeriesProgram(ConicProgram):
@@ -54,14 +59,12 @@ class SeriesProgram(ConicProgram):
         terms = [(each, columns[column], factor) for column, factor in self._factors["drop"].items()]
         self.add("drop", [*terms, (each, x["c"], 1 - on)], 1 - on, 1 - on)  # an outage leaves c free, so fix it
 
-        # Clarabel's tolerances are relative to the largest limit, and the rating derived for a stiff branch is huge.
-        far = _FAR * (1 + np.abs(inputs["pd"]).sum() + np.abs(inputs["qd"]).sum())
-        self.x_lower[self.x_lower < -far], self.x_upper[self.x_upper > far] = -np.inf, np.inf
-        add_ratings(self, case.smax <= far)
+        rated = without_far_limits(self, inputs)
+        add_ratings(self, rated)
         terms = [(4 * each + row, columns["fr"], ratio / 2) for row in (0, 1)]
         terms += [(4 * each, x["c"], 0.5), (4 * each + 1, x["c"], -0.5), (4 * each + 2, x["p"], 1)]
         self.add_cones("current", [*terms, (4 * each + 3, x["q"], 1)], np.zeros((case.E, 4)), np.eye(4))
-        self._on, self._ratio, self._rated = on, ratio, case.smax <= far
+        self._on, self._ratio, self._rated = on, ratio, rated
 
     def completed(self, duals: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """Jabr's dual is what the rows here put on w_i, w_j, wr and wi, less what the paper's Ohm's law puts there."""

@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pglearn_datasets.formulations import SOCOPF, Formulation
+from pglearn_datasets.formulations import Formulation
 from pglearn_datasets.formulations.arrays import Arrays
 from pglearn_datasets.formulations.columns import Batch, Result, Termination, solved, take
 from pglearn_datasets.formulations.duality import dual_objective, proves_infeasibility, within_reach
 from pglearn_datasets.formulations.kkt import as_float64, kkt_errors
+from pglearn_datasets.formulations.socopf import Relaxation
 from pglearn_datasets.grid import Case
 from pglearn_datasets.solvers.outcome import Outcome
 
@@ -55,6 +56,8 @@ def judge(formulation: Formulation, case: Case, inputs: Arrays, outcome: Outcome
         {name: np.full((1, *key.shape(case)), values.get(name, np.nan), float) for name, key in keys.items()}
         for values, keys in ((outcome.primal, formulation.primal), (outcome.dual, formulation.dual))
     )
+    if "fill" in outcome.primal:  # an SDP's proof that W has a completion, which the check need not search for
+        x["fill"] = outcome.primal["fill"][None]
     errors = label_errors(formulation, case, given, x, y)
     worst = max(errors, key=lambda name: errors[name][0])
     if errors[worst][0] > 1:
@@ -80,7 +83,7 @@ def _is_certificate(formulation: Formulation, case: Case, inputs: Arrays, ray: A
     if not set(formulation.rows) <= set(ray):
         return False
     y = {name: np.asarray(ray[name], float)[None] for name in formulation.rows}
-    if isinstance(formulation, SOCOPF):
+    if isinstance(formulation, Relaxation):
         y["kcl_q"] = within_reach(case, given, y["kcl_q"])
     return bool(proves_infeasibility(formulation, case, given, y, _FAR * (1 + np.abs(given["pd"]).sum()))[0])
 

@@ -21,7 +21,10 @@ INPUT_KEYS: Mapping[str, Key] = {
     **FIELD_KEYS,
 }
 _PAPER_NAMES = {"DCOPF": {"kcl_p": "kcl", "ohm_pf": "ohm"}}
-_PAPER_TWO_SIDED = {"SOCOPF": ("va_diff",), "EconomicDispatch": ("pg", "pf")}
+_PAPER_TWO_SIDED = {
+    **dict.fromkeys(("SOCOPF", "SOCOPFQuad", "SDPOPF", "SparseSDPOPF"), ("va_diff",)),
+    "EconomicDispatch": ("pg", "pf"),
+}
 _PAPER_INPUT_META = ("seed", "timestamp")
 
 

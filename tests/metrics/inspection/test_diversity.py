@@ -23,7 +23,7 @@ from pglearn_datasets.metrics.inspection.diversity import diversities
 from pglearn_datasets.metrics.inspection.entropy import Entropies
 from pglearn_datasets.metrics.inspection.measured_rows import Labelled
 from pglearn_datasets.metrics.inspection.regression import Ridge
-from pglearn_datasets.metrics.inspection.soc_gap import soc_gaps
+from pglearn_datasets.metrics.inspection.relaxation_gaps import gap_figures, relaxation_gaps
 from pglearn_datasets.metrics.inspection.summary import summarize
 from pglearn_datasets.storage import open_store
 from pglearn_datasets.storage.hdf5.writer import HDF5Writer
@@ -210,7 +210,7 @@ def test_published_labels_bind_where_their_duals_are_largest_and_where_ours_do(p
 def test_the_soc_gap_is_that_of_each_sample(published):
     rows = concatenate(read_split(published, split) for split in ("train", "test"))
     ac, soc = (rows[f"{name}/meta/primal_objective_value"].astype(float) for name in ("ACOPF", "SOCOPF"))
-    gaps, found = 1 - soc / ac, soc_gaps(open_store(published)).figures()
+    gaps, found = 1 - soc / ac, gap_figures(relaxation_gaps(open_store(published)))["soc_gap"]
     assert (found["samples"], found["mean"]) == (94, pytest.approx(gaps.mean()))
     assert [found["quantiles"][end] for end in ("least", "most")] == pytest.approx([gaps.min(), gaps.max()], rel=1e-3)
     assert [row["seed"] for row in found["widest"]] == rows["input/seed"][np.argsort(-gaps)[:5]].tolist()
@@ -262,6 +262,6 @@ def test_labels_on_the_hub_are_fetched_only_when_asked_for(pglearn, published, s
     fetched = list(pglearn.sent)
     info.command(source)
     text = capsys.readouterr().out
-    assert pglearn.sent == fetched and "add --samples 2000" in text and "between AC and SOC" in text
+    assert pglearn.sent == fetched and "add --samples 2000" in text and "between AC and a relaxation" in text
     assert flat(diversity(source, None, 30)) == pytest.approx(flat(diversity(published, None, 30)))
     assert not any("dual" in path or "test" in path for path, _, _ in pglearn.sent[len(fetched) :])

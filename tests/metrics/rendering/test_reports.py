@@ -94,4 +94,4 @@ def test_the_page_that_compares_two_datasets(two_bus, tmp_path):
     info.command(str(two_bus), str(other), html=str(tmp_path / "c.html"))
     page = Page(tmp_path / "c.html")
     assert "ACOPF AACOPF B" in page.text and f"B: {other}" in page.text and f"{name} B" in page.text
-    assert [image["alt"] for image in page.images][1:] == [f"Gap between AC and SOC in {letter}" for letter in "AB"]
+    assert [image["alt"] for image in page.images][1:] == [f"Gap between AC and SOCOPF in {letter}" for letter in "AB"]

@@ -1,0 +1,210 @@
+"""Whether a matrix on a grid's `Pattern` is positive semidefinite, or has a completion that is.
+
+The functions take one matrix, as its diagonal and its complex entries.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pglearn_datasets.formulations.cliques import Pattern
+
+_EPSILON = float(np.finfo(float).eps)
+_DENSE_UP_TO = 150  # buses: beyond, fifty sparse factorisations take less time than the eigenvalues
+_SETTLED = 1e-6  # a tenth of what a label may lack
+_NEXT_TO_NOTHING = 1e-30
+_QDLDL_UP_TO = 8  # buses in a clique
+_CONES = {1: np.ones((1, 1)), 2: np.array([[0.5, 0, 0, 0.5], [0.5, 0, 0, -0.5], [0, 1, 0, 0], [0, -1j, 0, 0]])}
+
+
+def hermitian(pattern: Pattern, diagonal: np.ndarray, entries: np.ndarray) -> sparse.csc_array:
+    """With 0 wherever two buses have no branch."""
+    each, (rows, columns) = np.arange(pattern.buses), pattern.ends[:, : len(entries)]
+    places = np.concatenate([each, rows, columns]), np.concatenate([each, columns, rows])
+    return sparse.csc_array((_elements(diagonal, entries), places), shape=(pattern.buses,) * 2)
+
+
+def least_eigenvalue(matrix: sparse.csc_array) -> float:
+    """A number that is not above it, in spite of rounding, and within 10·N·ε·‖matrix‖ of it."""
+    from scipy.sparse.linalg import splu
+
+    size, norm = matrix.shape[0], float(abs(matrix).sum(0).max())
+    if not norm < 1e150:
+        return np.nan
+    margin = 4 * size * _EPSILON * norm
+    if size <= _DENSE_UP_TO:
+        return float(np.linalg.eigvalsh(matrix.toarray())[0]) - margin
+
+    def is_below(value: float) -> bool:
+        """Without pivoting, this is Cholesky's method, which succeeds only on a definite matrix."""
+        shifted = sparse.csc_matrix(matrix - value * sparse.eye_array(size))
+        try:
+            factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        except RuntimeError:
+            return False
+        return np.array_equal(factors.perm_r, factors.perm_c) and bool((factors.U.diagonal().real > 0).all())
+
+    # Optimal duals have it next to 0, so search on a scale that is logarithmic on either side of that.
+    low, high = -norm, norm
+    while high - low > margin:
+        middle = margin * np.sinh((np.arcsinh(low / margin) + np.arcsinh(high / margin)) / 2)
+        low, high = (middle, high) if is_below(middle) else (low, middle)
+    return low - margin
+
+
+def shortfall(
+    pattern: Pattern, diagonal: np.ndarray, entries: np.ndarray, fill: np.ndarray | None = None
+) -> tuple[float, np.ndarray]:
+    """The least t ≥ 0 for which the matrix plus t·I has a semidefinite completion, to 1e-6, and t's gradient.
+
+    `entries` lacks the fill. The t returned is never too low, since it comes from the eigenvalues of an actual
+    completion: the given `fill` or that of rank 1 if it will do, and otherwise the best that Clarabel finds.
+    The gradient is by the diagonal, then the entries' real parts, then their imaginary parts.
+    """
+    known = np.concatenate([diagonal, entries.real, entries.imag])
+    if not np.isfinite(known).all():
+        return np.nan, np.zeros(len(known))
+
+    def lacking(fill: np.ndarray) -> float:
+        elements = _elements(diagonal, np.concatenate([entries, fill]))
+        return max(0.0, *(-np.linalg.eigvalsh(elements[block]).min() for block in pattern.blocks))
+
+    least = lacking(_rank_one(pattern, diagonal, entries) if fill is None else fill)
+    if least <= _SETTLED:
+        return least, np.zeros(len(known))
+    scale = np.abs(known).max()
+    fill, gradient = _best_fill(pattern, known / scale)
+    least = min(least, lacking(scale * fill))
+    return least, gradient * (least > _SETTLED)
+
+
+def cone_rows(pattern: Pattern, bases: list[np.ndarray] | None = None) -> sparse.csr_array:
+    """What `cones` hold, as a linear map of (diagonal, real parts, imaginary parts), the fill included.
+
+    With `bases`, a clique's cone holds T·block·Tᴴ for its invertible T, which is the same condition.
+    """
+    entries = sparse.eye_array(pattern.ends.shape[1])
+    both = sparse.block_array([[entries, 1j * entries], [entries, -1j * entries]])
+    elements, rows = sparse.block_diag([sparse.eye_array(pattern.buses), both], format="csr"), []
+    for group, blocks in enumerate(pattern.blocks):
+        count, size, _ = blocks.shape
+        picked = elements[blocks.ravel()]
+        if bases:
+            picked = _congruences(bases[group]) @ picked
+        each, form = sparse.eye_array(count), _real_form(size)
+        held = (sparse.kron(each, form, format="csr") @ picked).real
+        # Clarabel orders its pivots by the pattern alone. With a dense block for each cone, it takes the cones before
+        # the variables that they share, which is faster, and does not divide by its own regularisation.
+        within = sparse.kron(each, np.ones((form.shape[0], 1)), format="csr")
+        rows.append(held + (within @ (within.T @ abs(held))).sign() * _NEXT_TO_NOTHING)
+    return sparse.csr_array(sparse.vstack(rows))
+
+
+def cones(pattern: Pattern) -> list[Any]:
+    """Clarabel's, one for each clique."""
+    import clarabel
+
+    small = {1: clarabel.NonnegativeConeT(1), 2: clarabel.SecondOrderConeT(4)}
+    return [
+        small.get(len(buses)) or clarabel.PSDTriangleConeT(2 * len(buses)) for each in pattern.cliques for buses in each
+    ]
+
+
+def solver_settings(pattern: Pattern) -> dict[str, Any]:
+    """Clarabel's attributes for `cone_rows`, which are scaled and decomposed already. Refinement gains nothing."""
+    off = ("equilibrate_enable", "chordal_decomposition_enable", "iterative_refinement_enable")
+    method = "qdldl" if pattern.cliques[-1].shape[1] <= _QDLDL_UP_TO else "faer"
+    return dict.fromkeys(off, False) | {"direct_solve_method": method}
+
+
+def clarabel_solution(*problem: Any) -> Any:
+    """None if Clarabel panics, as it does when LAPACK fails on a cone."""
+    import clarabel
+
+    try:
+        return clarabel.DefaultSolver(*problem).solve()
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # which cannot be imported
+            raise
+        return None
+
+
+def _elements(diagonal: np.ndarray, entries: np.ndarray) -> np.ndarray:
+    return np.concatenate([diagonal, entries, entries.conj()])
+
+
+def _real_form(size: int) -> sparse.csr_array:
+    """A cone's rows are the real part of this times the flattened block: the upper triangle of [Re, Im; −Im, Re]."""
+    if size in _CONES:
+        return sparse.csr_array(_CONES[size])
+    column, row = np.tril_indices(2 * size)
+    factor = np.where(row == column, 1, np.sqrt(2)) * np.where(row // size == column // size, 1, -1j)
+    places = np.arange(len(row)), row % size * size + column % size
+    return sparse.csr_array((factor, places), shape=(len(row), size**2))
+
+
+def _congruences(bases: np.ndarray) -> sparse.csr_array:
+    """The map from each flattened block B to T·B·Tᴴ."""
+    count, size, _ = bases.shape
+    clique, row, column = (index[:, None] for index in np.nonzero(bases))
+    values, each, shape = bases[clique, row, column].repeat(size, 1).ravel(), np.arange(size), (count * size**2,) * 2
+    places = ((((clique * size + index) * size + each).ravel()) for index in (row, column))
+    left = sparse.csr_array((values, tuple(places)), shape=shape)
+    places = ((((clique * size + each) * size + index).ravel()) for index in (row, column))
+    return left @ sparse.csr_array((values.conj(), tuple(places)), shape=shape)
+
+
+def _rank_one(pattern: Pattern, diagonal: np.ndarray, entries: np.ndarray) -> np.ndarray:
+    """The fill of the voltages whose angles agree with the entries along a spanning tree."""
+    angles, turns = np.zeros(pattern.buses), np.angle(entries)
+    for bus, parent, entry in _tree(pattern):
+        angles[bus] = angles[parent] + (turns[entry] if bus < parent else -turns[entry])
+    voltages = np.sqrt(diagonal.clip(min=0)) * np.exp(1j * angles)
+    rows, columns = pattern.ends[:, len(entries) :]
+    return np.asarray(voltages[rows] * voltages[columns].conj())
+
+
+@lru_cache(maxsize=4)
+def _tree(pattern: Pattern) -> list[tuple[int, int, int]]:
+    """Each bus but the first of an island, after its parent, with the entry between the two."""
+    near: list[list[tuple[int, int]]] = [[] for _ in range(pattern.buses)]
+    for entry, (row, column) in enumerate(pattern.ends[:, : len(pattern.lead)].T.tolist()):
+        near[row].append((column, entry))
+        near[column].append((row, entry))
+    found, unseen = [], set(range(pattern.buses))
+    while unseen:
+        reached = [unseen.pop()]
+        for parent in reached:
+            for bus, entry in near[parent]:
+                if bus in unseen:
+                    unseen.remove(bus)
+                    reached.append(bus)
+                    found.append((bus, parent, entry))
+    return found
+
+
+@lru_cache(maxsize=4)
+def _completion_rows(pattern: Pattern) -> tuple[sparse.csc_array, sparse.csc_array]:
+    """`cone_rows` in two parts: by what is known, and by t and the fill."""
+    rows = sparse.csc_array(cone_rows(pattern))
+    is_fill = np.arange(pattern.ends.shape[1]) >= len(pattern.lead)
+    is_fill = np.concatenate([np.zeros(pattern.buses, bool), is_fill, is_fill])
+    by_shift = sparse.csc_array(rows[:, : pattern.buses].sum(1)[:, None])
+    return rows[:, ~is_fill], sparse.hstack([by_shift, rows[:, is_fill]], format="csc")
+
+
+def _best_fill(pattern: Pattern, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    import clarabel
+
+    by_known, by_free = _completion_rows(pattern)
+    free, settings = by_free.shape[1], clarabel.DefaultSettings()
+    tolerances = dict.fromkeys(("tol_gap_abs", "tol_feas"), _SETTLED / 10)
+    for name, value in ({"verbose": False, "max_threads": 1} | solver_settings(pattern) | tolerances).items():
+        setattr(settings, name, value)
+    problem = sparse.csc_array((free, free)), np.eye(1, free)[0], -by_free, by_known @ known, cones(pattern)
+    if not (solution := clarabel_solution(*problem, settings)):
+        return np.zeros(free // 2), np.zeros(len(known))
+    real, imaginary = np.nan_to_num(solution.x[1:]).reshape(2, -1)
+    return real + 1j * imaginary, -by_known.T @ np.nan_to_num(solution.z)
