@@ -10,7 +10,8 @@ from datasets.info import DatasetInfosDict
 from huggingface_hub import DatasetCardData
 
 from pglearn_datasets import __version__
-from pglearn_datasets.builders.exporting.description import PAPER, PGLIB, Description
+from pglearn_datasets.builders.exporting.description import PAPER, PGLIB, Description, grid_authors, in_pglib
+from pglearn_datasets.storage import Store
 from pglearn_datasets.storage.conventions.case_fields import optional_fields
 from pglearn_datasets.storage.conventions.names import DEFAULT_CONFIG
 from pglearn_datasets.storage.conventions.side_files import CARD_MARK
@@ -25,8 +26,20 @@ and a program that ignores them has another model."""
 def card_text(about: Description) -> str:
     # `datasets` takes the first key of a feature for its type, so the keys must not be sorted.
     metadata = yaml.safe_dump(_metadata(about), sort_keys=False, width=2**20)
-    sections = (_introduction(about), _usage(about), _provenance(about), _credit(about))
+    sections = (_introduction(about), _usage(about), _provenance(about), _credit(about.store, about.license))
     return f"---\n{metadata}---\n{CARD_MARK}\n\n" + "\n\n".join(sections) + "\n"
+
+
+def export_card(store: Store, format: str, license: str, usage: str) -> str:
+    """That of a copy in another project's format, which the code `usage` loads."""
+    caveat = f" {store.header.caveat}." if store.header.caveat else ""
+    sections = (
+        f"# {_text(store.case.case)}",
+        f"AC solutions in the format of {format}, written by pglearn-datasets {__version__}.{caveat}",
+        f"With this folder as `FOLDER`:\n\n```python\n{usage}\n```",
+        _credit(store, license),
+    )
+    return f"---\nlicense: {license}\n---\n{CARD_MARK}\n\n" + "\n\n".join(sections) + "\n"
 
 
 def _metadata(about: Description) -> dict[str, Any]:
@@ -86,6 +99,11 @@ fetches only the columns and splits that you ask for, and `pglearn-eval` scores 
 
 def _provenance(about: Description) -> str:
     store = about.store
+    if provenance := store.header.provenance:
+        return (
+            f"## Provenance\n\nConverted from the format of {_text(provenance.format)} by pglearn-datasets "
+            f"{__version__}. That format has no duals and no solver statuses."
+        )
     origin = f"{_text(about.origin)} on the Hub" if about.origin else "a local dataset"
     # JSON puts every text in quotes and on one line, so none can end the code block.
     config = json.dumps(store.header.config, indent=2, default=str)
@@ -99,15 +117,17 @@ The labels are the output of numerical solvers. The config that generated them:
 ```"""
 
 
-def _credit(about: Description) -> str:
-    lines = [f"- The formulations and the data format are those of [PGLearn]({PAPER})."]
-    if about.grid_authors:
-        lines.append(f"- The grid is by {about.grid_authors}.")
-    if about.from_pglib:
+def _credit(store: Store, license: str) -> str:
+    provenance, authors = store.header.provenance, grid_authors(store)
+    lines = [f"- {_text(provenance.credit)}"] if provenance and provenance.credit else []
+    lines.append(f"- The formulations are those of [PGLearn]({PAPER}).")
+    if authors:
+        lines.append(f"- The grid is by {authors}.")
+    if in_pglib(store):
         lines.append(f"- The grid's file is from [PGLib-OPF]({PGLIB}); its header names its authors and its licence.")
-    elif not about.grid_authors:
+    elif not authors:
         lines.append("- The grid's authors are not recorded in the dataset. Their terms apply to it.")
-    return f"## Licence and credit\n\nLicence: `{about.license}`.\n\n" + "\n".join(lines)
+    return f"## Licence and credit\n\nLicence: `{license}`.\n\n" + "\n".join(lines)
 
 
 def _printable(value: str) -> str:

@@ -32,6 +32,7 @@ def croissant_text(about: Description) -> str:
         for split in about.rows
     ]
     credit = f" The grid is by {about.grid_authors}." if about.grid_authors else ""
+    credit += f" {origin.credit}" if (origin := about.store.header.provenance) and origin.credit else ""
     document = {
         "@context": _CONTEXT,
         "@type": "sc:Dataset",

@@ -44,6 +44,7 @@ class Description:
         case = self.store.case
         own = f" Each has its own {', '.join(self.fields)}, in place of the grid's." if self.fields else ""
         further = f" {parts}" if (parts := further_parts(case)) else ""
+        own += f" {self.store.header.caveat}." if self.store.header.caveat else ""
         return (
             f"{sum(self.rows.values()):,} optimal power flow instances on a grid of {case.N:,} buses, "
             f"{case.L:,} loads, {case.G:,} generators and {case.E:,} branches.{own}{further}"
@@ -77,16 +78,16 @@ class Description:
 
     @property
     def grid_authors(self) -> str | None:
-        entry = catalogue_entry(self.store.case.case)
-        return entry.credit if entry else None
+        return grid_authors(self.store)
 
-    @property
-    def from_pglib(self) -> bool:
-        return _in_pglib(self.store)
+
+def grid_authors(store: Store) -> str | None:
+    entry = catalogue_entry(store.case.case)
+    return entry.credit if entry else None
 
 
 def choose_license(store: Store, given: str | None) -> str:
-    """The one given; or that of the source's card; or, for a public grid, that of the published data."""
+    """The one given; or that of the source's card or provenance; or, for a public grid, that of the published data."""
     if given is not None:
         if not re.fullmatch(_LICENSE, given.lower()):
             raise PGLearnError(f"{given!r} is not a licence identifier. Give one such as cc-by-4.0, mit or other.")
@@ -94,8 +95,10 @@ def choose_license(store: Store, given: str | None) -> str:
     head = re.match(r"---\n(.*?)\n---", read_card(store.tree), re.DOTALL)
     if head and (stated := re.search(rf"^license:\s*(?:- )?['\"]?({_LICENSE})", head[1], re.MULTILINE | re.IGNORECASE)):
         return stated[1].lower()
-    return PUBLISHED_LICENSE if _in_pglib(store) or catalogue_entry(store.case.case) else "unknown"
+    if provenance := store.header.provenance:
+        return provenance.license if re.fullmatch(_LICENSE, provenance.license) else "unknown"
+    return PUBLISHED_LICENSE if in_pglib(store) or catalogue_entry(store.case.case) else "unknown"
 
 
-def _in_pglib(store: Store) -> bool:
+def in_pglib(store: Store) -> bool:
     return short_name(store.case.case) in pglib_files()

@@ -63,6 +63,7 @@ def _introduction(summary: Description) -> list[str]:
         "{buses:,} buses, {loads:,} loads, {generators:,} generators, {branches:,} branches.".format(**summary),
         *filter(None, [summary["further_parts"]]),
         *([f"Demand: {summary['sampler']}."] if summary["sampler"] else []),
+        *([f"{summary['caveat']}."] if summary["caveat"] else []),
     ]
 
 

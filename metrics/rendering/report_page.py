@@ -12,10 +12,14 @@ def report_page(report: Report, spread: Batch) -> Page:
     sections, figures = [], {}
     if report["violations"]:
         figures = {
-            "Mean optimality gap": percent(report["optimality_gap"]["mean"]),
+            "Mean gap to the label" if report["caveat"] else "Mean optimality gap": percent(
+                report["optimality_gap"]["mean"]
+            ),
             "Feasible instances": percent(report["feasible_share"]),
             "Mean worst violation": number(report["max_violation"]["mean"]),
-            "Mean to optimum": number(report["distance_to_optimal"]["mean"]),
+            "Mean to the label" if report["caveat"] else "Mean to optimum": number(
+                report["distance_to_optimal"]["mean"]
+            ),
         }
         if report["distance_to_feasible"]:
             figures["Mean to feasible set"] = number(report["distance_to_feasible"]["mean"])

@@ -10,6 +10,7 @@ from pglearn_datasets.formulations.columns import Batch
 from pglearn_datasets.formulations.registry import SHORT_NAMES, known_kinds, takes
 from pglearn_datasets.grid import Case
 
+OPFDATA, GRIDFM = "OPFData", "gridfm-datakit"
 _CAVEATS = {
     "power flow": "The labels are power flows, not optima",
     "unknown": "The source does not say whether its labels are optima or only power flows",

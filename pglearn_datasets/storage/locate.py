@@ -18,8 +18,11 @@ from pglearn_datasets.storage.conventions.names import (
     is_data_file,
 )
 from pglearn_datasets.storage.file_store import FileStore
+from pglearn_datasets.storage.gridfm.files import table_folders
 from pglearn_datasets.storage.hdf5.reader import HDF5Store
+from pglearn_datasets.storage.header import GRIDFM, OPFDATA
 from pglearn_datasets.storage.hub.ids import PREFIX, HubId
+from pglearn_datasets.storage.opfdata.files import is_opfdata
 from pglearn_datasets.storage.parquet.split_files import matching_shards
 from pglearn_datasets.storage.store import ALL_SPLITS, Store
 from pglearn_datasets.storage.tree import LocalTree, Tree, UnsplitTree
@@ -61,6 +64,8 @@ def find_store(
     """
     folder = local_path(source, "dataset")
     if os.path.exists(folder):  # noqa: PTH110 (`Path.exists` raises on a name that is too long)
+        if found := other_format(folder):
+            raise PGLearnError(f"{source}: is taken for {found}. Run pglearn convert on it, and give the result.")
         root = _local_tree(source, folder, revision)
     elif hub_id := HubId.parse(source):
         name = _one(source, "case", hub_id.case, name)
@@ -83,6 +88,17 @@ def find_store(
         if case or short_name(str(name)).removesuffix("-nminus1") != own:
             raise PGLearnError(f"{root.label}: {unknown('case', name, [own, DEFAULT_CONFIG, *store.names])}")
     return store
+
+
+def other_format(path: Path) -> str | None:
+    """The format of a file or folder that only `pglearn convert` reads, by the names in it."""
+    if not os.path.exists(path):  # noqa: PTH110
+        return None
+    if path.is_dir():
+        tree = LocalTree(path)
+        if case_file(tree) or holds_input(tree) or (path / WORK).is_dir() or _is_dataset(tree) or _case_folders(tree):
+            return None
+    return GRIDFM if table_folders(path) else OPFDATA if is_opfdata(path) else None
 
 
 def _one(source: Source, what: str, written: str | None, given: str | None) -> str | None:
@@ -137,11 +153,15 @@ def _has_parquet(tree: Tree) -> bool:
     return any(map(SHARD_NAME.fullmatch, [*tree.names(), *below]))
 
 
+def _case_folders(tree: Tree) -> list[str]:
+    return [folder for folder in tree.names() if tree.names(folder) and _is_dataset(tree.subtree(folder))]
+
+
 def _pick_case(tree: Tree, name: str | None) -> str:
     """One of the tree's `<case>/` folders, or "" for the tree itself."""
     if _is_dataset(tree):
         return ""
-    cases = [folder for folder in tree.names() if tree.names(folder) and _is_dataset(tree.subtree(folder))]
+    cases = _case_folders(tree)
     if not cases:
         if case_file(tree):
             return ""

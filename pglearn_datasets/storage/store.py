@@ -24,6 +24,11 @@ ROW_LIMIT = 2**32  # as many as there are seeds
 SAMPLE_LIMIT = 2**28  # bytes; a sample of the largest published grid takes a thirtieth of this
 
 
+def held_out(rows: int, fraction: float = 0.1, seed: int = 0) -> np.ndarray:
+    """Which rows of `train` serve for validation where no such split is stored. At least one does, and one does not."""
+    return np.random.default_rng(seed).permutation(rows) < min(max(1, round(fraction * rows)), rows - 1)
+
+
 @dataclass(frozen=True)
 class Column:
     """One sample's shape, and the type. Text has the type `object`."""

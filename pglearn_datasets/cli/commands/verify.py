@@ -37,6 +37,8 @@ def command(
             if check["failed"]:
                 seeds, conditions = (", ".join(map(str, check[key])) for key in ("failed_seeds", "failed_conditions"))
                 show(f"{check['formulation']}/{check['split']} breaks {conditions}. First seeds: {seeds}")
+            if beyond := ", ".join(f"{name} in {count}" for name, count in check["beyond_limits"].items()):
+                show(f"{check['formulation']}/{check['split']} has power flows beyond their limits: {beyond}.")
         for key, heading in (("damaged", "Damaged or edited"), ("missing", "Incomplete"), ("unchecked", "Not checked")):
             for finding in report[key]:
                 show(f"{heading}: {finding.removesuffix('.')}.")
@@ -55,4 +57,8 @@ def _verdict(report: dict[str, Any]) -> str:
         )
     if not any(check["labels"] for check in report["checks"]):
         return f"{part}There is no label to check."
+    scopes = {check["scope"] for check in report["checks"]}
+    if scopes != {"optimality"}:
+        finding = "solves the power flow equations" if "power flow" in scopes else "is feasible"
+        return f"{part}Every label {finding}, and has the cost that it states."
     return f"{part}The labels that it has pass." if part else "Every label passes."

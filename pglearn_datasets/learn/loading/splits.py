@@ -10,7 +10,7 @@ from pglearn_datasets.builders import load_dataset
 from pglearn_datasets.builders.splits import split_names
 from pglearn_datasets.errors import PGLearnError, warn
 from pglearn_datasets.learn.checks import require_count, require_fraction, shown
-from pglearn_datasets.storage import Source, open_store
+from pglearn_datasets.storage import Source, open_store, store
 
 VALIDATION = ("val", "validation")
 _FRACTION = 0.1
@@ -22,7 +22,7 @@ def held_out(rows: int, fraction: float, seed: int) -> np.ndarray:
     require_fraction("The validation fraction", fraction)
     if rows < 2:
         raise PGLearnError(f"A validation split needs at least 2 training samples; there are {rows}.")
-    return np.random.default_rng(seed).permutation(rows) < min(max(1, round(fraction * rows)), rows - 1)
+    return store.held_out(rows, fraction, seed)
 
 
 def load_split(

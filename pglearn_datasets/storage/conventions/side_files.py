@@ -11,6 +11,7 @@ from pglearn_datasets.storage.store import Store
 from pglearn_datasets.storage.tree import Tree
 
 CARD_MARK = "<!-- Written by pglearn convert. -->"
+NOTICE_NAME = r"(?i)(licen[cs]e|notice|copying|citation)([.-].*)?"
 _CARD_LIMIT = 2**24
 # Beside Parquet, these would be overwritten, or `datasets` would act on them. They move into a folder.
 _ASIDE = "source/"
