@@ -10,7 +10,9 @@ import numpy as np
 from pglearn_datasets.errors import PGLearnError, warn
 from pglearn_datasets.formulations.columns import STATUSES, Batch, concatenate, solved, take, under
 from pglearn_datasets.formulations.instance import varied
+from pglearn_datasets.grid import Case
 from pglearn_datasets.storage.completeness import copied_as_part, seeds_of, some
+from pglearn_datasets.storage.foreign.grids import admittances, fields_of
 from pglearn_datasets.storage.foreign.imported import LABELLED_SPLITS, NAME
 from pglearn_datasets.storage.header import Provenance
 from pglearn_datasets.storage.store import Store
@@ -20,14 +22,21 @@ _META = ("primal_objective_value", "solve_time", "load_scenario")
 _BATCH_BYTES = 2**21  # either format takes several times as much
 
 
+def _unwritable(case: Case) -> list[str]:
+    found = ["piecewise costs"] * bool(case.size("kink")) + ["DC lines"] * bool(case.size("dcline"))
+    for ends, plain in admittances(fields_of(case) | {"branch_status": np.ones(case.E)}).items():
+        if not np.allclose(plain, getattr(case, f"g{ends}") + 1j * getattr(case, f"b{ends}"), rtol=1e-7, atol=0):
+            return [*found, "branches with iron losses or unequal ends"]
+    return found
+
+
 class Exported:
     """`rows` are the places of the solved samples in each split, and `seeds` their seeds."""
 
     def __init__(self, store: Store, format: str, license: str) -> None:
         self.store, self.case, self._format, self._license = store, store.case, format, license
-        for axis, parts in (("kink", "piecewise costs"), ("dcline", "DC lines")):
-            if self.case.size(axis):
-                raise PGLearnError(f"{store.tree.label}: its grid has {parts}, which {format} cannot hold.")
+        if parts := _unwritable(self.case):
+            raise PGLearnError(f"{store.tree.label}: its grid has {' and '.join(parts)}, which {format} cannot hold.")
         names = [name for name in store.names if store.header.kind(name) == NAME]
         if not (names := [name for name in names if f"{name}/primal" in store.stored_groups]):
             raise PGLearnError(f"{store.tree.label}: has no {NAME} solutions, and {format} holds no others.")

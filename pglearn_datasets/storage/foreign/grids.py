@@ -23,7 +23,19 @@ def fields_of(case: Case) -> dict[str, np.ndarray]:
     bus_type = np.minimum(fields["bus_type"], PV)
     bus_type[case.ref_buses] = REF
     angles = {name: fields[name].clip(-2 * np.pi, 2 * np.pi) for name in ("dvamin", "dvamax")}
-    return fields | angles | {"bus_type": bus_type, "c2": case.quadratic_cost}
+    return (
+        fields | angles | {"bus_type": bus_type, "charging": fields["b_fr"] + fields["b_to"], "c2": case.quadratic_cost}
+    )
+
+
+def admittances(fields: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Yff, Yft, Ytf and Ytt, which are 0 for a branch that is out."""
+    on = fields["branch_status"] != 0
+    series = 1 / np.where(on, fields["r"] + 1j * fields["x"], 1)
+    ratio = np.where(fields["tap"] == 0, 1, fields["tap"]) * np.exp(1j * fields["shift"])
+    own = series + 0.5j * fields["charging"]
+    found = {"ff": own / np.abs(ratio) ** 2, "ft": -series / ratio.conj(), "tf": -series / ratio, "tt": own}
+    return {ends: np.where(on, values, 0) for ends, values in found.items()}
 
 
 def case_of(fields: Mapping[str, np.ndarray], base: float, name: str, label: str, notes: list[str]) -> Case:
@@ -34,7 +46,7 @@ def case_of(fields: Mapping[str, np.ndarray], base: float, name: str, label: str
     for axis, field in (("bus", "vnom"), ("gen", "gen_bus"), ("branch", "bus_fr")):
         if case.size(axis) != len(fields[field]):
             raise PGLearnError(f"{label}: some of its parts do not belong to the grid ({'; '.join(changes)}).")
-    notes += changes
+    notes += [change for change in changes if not change.startswith("DC flows")]  # there are none
     return replace(case, load_bus=fields["load_bus"], pd=fields["pd"], qd=fields["qd"])
 
 

@@ -75,8 +75,10 @@ class Imported(Store):
         self.splits = tuple(split for split, keys in found.splits.items() if len(keys) or split != "validation")
         self.tree = _Notices(source if source.is_dir() else source.parent)
         self.tree.label = str(source)
-        if CARD_MARK in read_card(self.tree) or not source.is_dir():  # it describes something else
-            self.tree.files.pop(CARD, None)
+        if not source.is_dir():  # what lies beside a file may be about anything
+            self.tree.files.clear()
+        elif CARD_MARK in read_card(self.tree):  # it describes the source's files
+            del self.tree.files[CARD]
         if found.notes:
             warn(f"{source}: {'; '.join(found.notes)}.")
 

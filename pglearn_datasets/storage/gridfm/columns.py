@@ -35,13 +35,3 @@ def unit(name: str, base_mva: float) -> float:
     if name in _POWERS:
         return base_mva
     return 180 / np.pi if name in _ANGLES else {"c1": 1 / base_mva, "c2": 1 / base_mva**2}.get(name, 1.0)
-
-
-def admittances(fields: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Yff, Yft, Ytf and Ytt, which are 0 for a branch that is out."""
-    on = fields["branch_status"] != 0
-    series = 1 / np.where(on, fields["r"] + 1j * fields["x"], 1)
-    ratio = np.where(fields["tap"] == 0, 1, fields["tap"]) * np.exp(1j * fields["shift"])
-    own = series + 0.5j * fields["charging"]
-    found = {"ff": own / np.abs(ratio) ** 2, "ft": -series / ratio.conj(), "tf": -series / ratio, "tt": own}
-    return {ends: np.where(on, values, 0) for ends, values in found.items()}

@@ -8,9 +8,9 @@ from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.formulations.columns import Batch, take
 from pglearn_datasets.formulations.instance import FIELDS
 from pglearn_datasets.grid import Case
-from pglearn_datasets.storage.foreign.grids import PQ, PV, REF, case_of
+from pglearn_datasets.storage.foreign.grids import PQ, PV, REF, admittances, case_of
 from pglearn_datasets.storage.foreign.imported import AT_REFERENCE
-from pglearn_datasets.storage.gridfm.columns import TABLES, admittances
+from pglearn_datasets.storage.gridfm.columns import TABLES
 
 COLUMN = {name: (table, column) for table, columns in TABLES.items() for column, name in columns.items() if name}
 _FIXED = ("vnom", "gs", "bs", "gen_bus", "bus_fr", "bus_to", "charging", "tap", "shift", "dvamin", "dvamax")

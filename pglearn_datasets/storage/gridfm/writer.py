@@ -10,15 +10,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.formulations.arrays import at_buses
 from pglearn_datasets.formulations.columns import Batch, take
 from pglearn_datasets.grid import Case
 from pglearn_datasets.storage.foreign.exported import Exported
-from pglearn_datasets.storage.foreign.grids import REF, fields_of
+from pglearn_datasets.storage.foreign.grids import REF, admittances, fields_of
 from pglearn_datasets.storage.foreign.imported import LABELLED_SPLITS
 from pglearn_datasets.storage.gridfm import files
-from pglearn_datasets.storage.gridfm.columns import LOAD_SCENARIO, PARTITION, SCENARIO, TABLES, admittances, unit
+from pglearn_datasets.storage.gridfm.columns import LOAD_SCENARIO, PARTITION, SCENARIO, TABLES, unit
 
 PARTITION_SIZE = 200
 _WHOLE_NUMBERS = (SCENARIO, "bus", "from_bus", "to_bus", "index1", "index2", "seed")
@@ -27,10 +26,6 @@ _WHOLE_NUMBERS = (SCENARIO, "bus", "from_bus", "to_bus", "index1", "index2", "se
 def write_gridfm(data: Exported, folder: Path, advance: Callable[[int], None]) -> str:
     """Fill an empty folder, and return the code that loads it. Scenarios count from 0, in the order of the seeds."""
     case, raw, fields = data.case, folder / files.RAW, fields_of(data.case)
-    if not np.allclose(fields["b_fr"], fields["b_to"], rtol=1e-6, atol=1e-9 * np.hypot(case.g, case.b).max()):
-        raise PGLearnError(
-            f"{data.store.tree.label}: the ends of a branch differ in charging, which gridfm cannot hold."
-        )
     notes = ["wrote an absent angle limit as ±360°"] * (not np.isfinite([case.dvamin, case.dvamax]).all())
     notes += ["summed the loads that share a bus"] * (len(set(case.load_bus)) < case.L)
     data.warn_of_losses(notes)
@@ -72,7 +67,7 @@ def _numbered(batches: Iterator[Batch], splits: np.ndarray) -> Iterator[Batch]:
 
 
 def _tables(case: Case, fields: Mapping[str, np.ndarray], batch: Batch) -> dict[str, pa.Table]:
-    ours = {**fields, **batch, "charging": fields["b_fr"] + fields["b_to"], "is_ref": fields["bus_type"] == REF}
+    ours = {**fields, **batch, "is_ref": fields["bus_type"] == REF}
     ours |= {name: at_buses(case, batch[name], case.load_bus) for name in ("pd", "qd")}
     ours["is_pv"] = (at_buses(case, batch["gen_status"].astype(float), case.gen_bus) > 0) & ~ours["is_ref"]
     y = admittances(ours)
