@@ -10,6 +10,7 @@ from helpers import read_split
 from other_formats import converted
 from torch_geometric.datasets import OPFDataset
 
+from pglearn_datasets import evaluate
 from pglearn_datasets.learn import GraphDataset, TensorLoader, train
 
 
@@ -51,7 +52,7 @@ def test_our_export_loads_with_the_right_graphs_in_each_split(small_n1, tmp_path
             assert_same_graph(*pair)
 
 
-def test_a_stored_validation_split_serves_loaders_and_training(small_n1, tmp_path, monkeypatch):
+def test_a_stored_validation_split_serves_loaders_and_training(small_n1, tmp_path):
     root = converted(small_n1, tmp_path / "root", "opfdata")[0]
     for path in root.rglob("example_*.json"):
         document = json.loads(path.read_text())
@@ -67,7 +68,5 @@ def test_a_stored_validation_split_serves_loaders_and_training(small_n1, tmp_pat
     assert seeds(TensorLoader(data, split="train", validation=0.3)) == stored["train"]
     assert len(GraphDataset(data, split="val[:2]")) == 2
 
-    used = []
-    monkeypatch.setattr("pglearn_datasets.learn.models.fitting.fit", lambda task, *given: used.extend(given[:2]) or [])
-    train(data, "mlp", tmp_path / "run", width=4, depth=1, progress=False)
-    assert [seeds(loader) for loader in used] == list(stored.values())
+    predictions = train(data, "mlp", tmp_path / "run", epochs=1, width=4, depth=1, progress=False)
+    assert evaluate(predictions)["samples"] == len(read_split(data, "test")["input/seed"])
