@@ -5,6 +5,7 @@ import numpy as np
 from pglearn_datasets.grid.case import Case, Network
 from pglearn_datasets.grid.changes import Changes, counted, listed
 from pglearn_datasets.grid.matpower import Table, Tables
+from pglearn_datasets.grid.matpower.tables import BRANCH_ADDITIONS
 from pglearn_datasets.grid.parts import islands
 
 BASIC_ANGLE_LIMIT = 1.0472  # 60°, rounded as in PowerModels
@@ -108,7 +109,7 @@ def _add_to_admittances(
     arrays: dict[str, np.ndarray], branch: Table, tables: Tables, tap: np.ndarray, shift: np.ndarray
 ) -> dict[str, np.ndarray]:
     """pandapower's shunt conductance, and what it adds to each quantity as seen from the to bus. Returns extras."""
-    added = {name: tables.addition(name, branch) for name in ("g", "r_asym", "x_asym", "g_asym", "b_asym")}
+    added = {name: tables.addition(name, branch) for name in BRANCH_ADDITIONS}
     for name, values in added.items():
         branch.refuse(~np.isfinite(values), f"has no finite number in mpc.branch_{name}. Give one.")
     g_fr, g_to, b_to = added["g"] / 2, (added["g"] + added["g_asym"]) / 2, (branch["BR_B"] + added["b_asym"]) / 2

@@ -64,7 +64,7 @@ STATEMENTS = [
     ("x = 0; for i = 1:9, for j = 1:9, if j > i, break, elseif j == 2, continue, end, x = x + 1; end, end", [[37]]),
     ("x = 1; while x < 9\n x = 2 * x;\nend\nwhile 1, return, end, x = 0", [[16]]),
     ("x = 1; y = sprintf('%d', x); [p, q] = sort(m); if exist('z') y(2) = 1; else error('no'), end", [[1]]),
-    ("x = m; x = toggle_dcline(x, 'on');", [[1, 2, 3], [4, 5, 6]]),
+    ("x = m; x = toggle_dcline(x, 'on') % all", [[1, 2, 3], [4, 5, 6]]),
 ]
 
 

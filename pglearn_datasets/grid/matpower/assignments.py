@@ -15,7 +15,7 @@ from pglearn_datasets.grid.matpower.workspace import Unread, Workspace
 
 _NARROWEST_TABLE = 5
 # DC lines count whether or not they are switched on.
-_DC_LINES_ON = re.compile(r"(\w+)\s*=\s*toggle_dcline\(\s*\1\s*,\s*['\"](?i:on)['\"]\s*\)\s*")
+_DC_LINES_ON = re.compile(r"(\w+)\s*=\s*toggle_dcline\(\s*\1\s*,\s*['\"](?i:on)['\"]\s*\)\s*(%.*)?")
 
 
 class Assignments:

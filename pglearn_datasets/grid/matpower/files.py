@@ -14,14 +14,13 @@ from pglearn_datasets.grid.matpower.fields import define_fields
 from pglearn_datasets.grid.matpower.matfile import is_mat_file, read_variables
 from pglearn_datasets.grid.matpower.scanner import ScriptError
 from pglearn_datasets.grid.matpower.script import evaluate_script
-from pglearn_datasets.grid.matpower.tables import Table, Tables
+from pglearn_datasets.grid.matpower.tables import BRANCH_ADDITIONS, Table, Tables
 from pglearn_datasets.grid.matpower.unmodelled import counted_parts, unknown_fields
 from pglearn_datasets.grid.matpower.workspace import Workspace
 from pglearn_datasets.paths import local_path
 from pglearn_datasets.text import decode_text, read_bytes
 
 _LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17, "dclinecost": 4}
-_ADDITIONS = ("g", "r_asym", "x_asym", "g_asym", "b_asym")
 
 
 def read_tables(path: Path) -> Tables:
@@ -79,7 +78,7 @@ def _tables(path: Path, workspace: Workspace) -> Tables:
 
 def _with_exact_parts(tables: Tables, workspace: Workspace, prefix: str) -> Tables:
     path, additions = tables.path, {}
-    for name in _ADDITIONS:
+    for name in BRANCH_ADDITIONS:
         if workspace.rows(f"{prefix}branch_{name}"):
             additions[name] = _by_branch(tables, workspace, prefix, f"branch_{name}")
     dcline = _optional_table(path, workspace, prefix, "dcline")

@@ -9,6 +9,8 @@ import numpy as np
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.grid.matpower.columns import COLUMNS
 
+BRANCH_ADDITIONS = ("g", "r_asym", "x_asym", "g_asym", "b_asym")
+
 
 @dataclass(frozen=True)
 class Table:
