@@ -43,6 +43,7 @@ def evaluate(
     workers: int | None = None,
     html: str | os.PathLike[str] | None = None,
     per_instance: str | os.PathLike[str] | None = None,
+    warm_start: int | Literal["all"] | None = None,
     progress: bool = False,
 ) -> dict[str, Any]:
     """Score a file of predictions, or a mapping with the same names, and return the report.
@@ -50,9 +51,10 @@ def evaluate(
     `dataset`, `formulation` and `split` default to what the predictions say. `project` instances, or `"all"`, are
     projected onto the feasible set, by `workers` processes. A constraint counts as violated beyond `tolerance`.
     `partial` accepts predictions whose seeds cover only part of the split. `html` also writes the report as a page.
-    `per_instance` also writes every instance's scores, to a `.csv` or `.parquet` file.
+    `per_instance` also writes every instance's scores, to a `.csv` or `.parquet` file. For `warm_start` instances, or
+    `"all"`, the solver starts from the prediction, and the report counts the iterations that this saves.
     """
-    _check_options(project, tolerance, workers)
+    _check_options({"--project": project, "--warm-start": warm_start}, tolerance, workers)
     if dataset is not None:
         local_path(dataset, "dataset")
     if html is not None:
@@ -65,6 +67,10 @@ def evaluate(
             raise PGLearnError(f"{given.label}: the infeasible split has no optimum to compare with. Use --split test.")
         if project:
             _check_projectable(given, store.formulation(name))
+        if warm_start:
+            from pglearn_datasets.metrics.scoring import warm_starts
+
+            warm_starts.check_startable(given, store.formulation(name))
         optional = [f"{name}/meta", *([f"{name}/dual"] if given.dual else [])]
         groups = store.groups([name], ["primal"]) + [group for group in optional if group in store.stored_groups]
         with store.open(split, groups) as table:
@@ -87,8 +93,11 @@ def evaluate(
             if project:
                 from pglearn_datasets.metrics.scoring.projections import projection_sections
 
-                count = pairing.rows if project == "all" else min(int(project), pairing.rows)
+                count = _how_many(project, pairing)
                 report |= projection_sections(pairing, count, tolerance, workers, progress, instances)
+            if warm_start:
+                count = _how_many(warm_start, pairing)
+                report["warm_start"] = warm_starts.warm_start_section(pairing, count, progress, instances)
     if html is not None:
         from pglearn_datasets.metrics.rendering.report_page import report_page
 
@@ -96,7 +105,11 @@ def evaluate(
     return report
 
 
-def _check_options(project: object, tolerance: object, workers: object) -> None:
+def _how_many(asked: int | str, pairing: PairedRows) -> int:
+    return pairing.rows if asked == "all" else min(int(asked), pairing.rows)
+
+
+def _check_options(counts: Mapping[str, object], tolerance: object, workers: object) -> None:
     def is_count(value: object, least: int) -> bool:
         return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
 
@@ -104,8 +117,9 @@ def _check_options(project: object, tolerance: object, workers: object) -> None:
         huge = isinstance(value, int) and abs(value) >= 2**63  # Python refuses to print thousands of digits
         return "out of range" if huge else reprlib.repr(value)
 
-    if project not in (None, "all") and not is_count(project, 0):
-        raise PGLearnError(f"--project is {shown(project)}. Give a number of instances, or 'all'.")
+    for flag, count in counts.items():
+        if count not in (None, "all") and not is_count(count, 0):
+            raise PGLearnError(f"{flag} is {shown(count)}. Give a number of instances, or 'all'.")
     if not isinstance(tolerance, Real) or tolerance <= 0 or not tolerance < LARGEST:
         raise PGLearnError(f"--tolerance is {shown(tolerance)}. Give a positive number in per unit, such as 1e-4.")
     if workers is not None and not is_count(workers, 1):
@@ -114,14 +128,11 @@ def _check_options(project: object, tolerance: object, workers: object) -> None:
 
 def _check_projectable(given: Predictions, formulation: Formulation) -> None:
     from pglearn_datasets.solvers.projection import can_project
-    from pglearn_datasets.solvers.reference import ipopt
 
     if not given.primal:
         raise PGLearnError(f"{given.label}: holds only duals, so there is nothing to project. Drop --project.")
     if not can_project(formulation):
         raise PGLearnError(f"{given.label}: {formulation.kind} is a plug-in, and has no projection. Drop --project.")
-    if formulation.kind == "ACOPF":  # or else every projection would count as failed
-        ipopt.binding("--project on ACOPF")
 
 
 def _instance_table(target: Any, html: Any) -> contextlib.AbstractContextManager[Any]:
@@ -219,6 +230,7 @@ def _report(store: Store, split: str, pairing: PairedRows, totals: Aggregator, t
         "distance_by_variable": {name: stat(f"distance/{name}") for name in totals.scores.below("distance")} or None,
         "distance_to_feasible": None,
         "projection": None,
+        "warm_start": None,
         "duals": duals if pairing.duals else None,
         "timing": timing_section(
             given.about, stat("inference_time"), stat("solve_time"), generation_seconds(store, pairing.name)

@@ -80,8 +80,7 @@ def test_without_ipopt_all_else_gives_the_same_results(hidden, tmp_path):
 
     assert score("ACOPF")["distance_to_optimal"]["max"] == 0
     assert score("DCOPF", project=2)["projection"]["failed"] == 0
-    with pytest.raises(PGLearnError, match=f"--project on ACOPF {ADVICE}"):
-        score("ACOPF", project=2)
+    assert score("ACOPF", project=2)["projection"]["failed"] == 0
     with pytest.raises(PGLearnError, match=f"reference solver for ACOPF {ADVICE}"):
         generate("14_ieee", 10, tmp_path / "refused", solver="reference", **options)
     assert not (tmp_path / "refused").exists()

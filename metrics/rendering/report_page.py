@@ -36,6 +36,8 @@ def report_page(report: Report, spread: Batch) -> Page:
     if report["duals"]:
         bounds = [plots.against_demand("Bound gap", demand, spread["bound_gap"])] if "bound_gap" in spread else []
         sections.append(Section("Duals", [*bounds, tables["duals"], *([] if sections else [tables["timing"]])]))
+    if "warm_start" in tables:
+        sections.append(Section("As a start for the solver", [tables["warm_start"]]))
     if report["timing"]["speedup"]:
         figures["Speed-up"] = f"{number(report['timing']['speedup'])}×"
     lines = describe(report)

@@ -65,6 +65,8 @@ def report_tables(report: Report) -> dict[str, TextTable]:
         tables |= {"accuracy": _accuracy(report), "violations": _violations(report)}
     if report["duals"]:
         tables["duals"] = _duals(report["duals"])
+    if report.get("warm_start"):
+        tables["warm_start"] = _warm_start(report["warm_start"])
     return tables | {"timing": _timing(report["timing"])}
 
 
@@ -137,6 +139,20 @@ def _duals(duals: Report) -> TextTable:
         rows.append(_row(f"nodal price error, {kind}", stat, percent if kind == "relative" else number))
     note = f"Predicted: {', '.join(duals['predicted'])}. Prices are per hour and per unit, as stored."
     return TextTable("Duals", ("over instances", "mean", "std", "max"), rows, note)
+
+
+def _warm_start(section: Report) -> TextTable:
+    rows = [
+        (title, *(number(part[key]["mean"]) for key in ("iterations", "from_prediction")), percent(part["saved"]))
+        for title, part in (("a flat start", section["flat"]), ("the solver's own warm start", section["warm"]))
+        if part
+    ]
+    note = (
+        f"Means over {section['samples']:,} instances. {section['failed']:,} runs from the prediction failed, "
+        "and count with the flat start's iterations too. "
+        f"Duals in the start: {', '.join(section['duals']) or 'none'}."
+    )
+    return TextTable("Solver iterations", ("against", "its iterations", "from the prediction", "saved"), rows, note)
 
 
 def _timing(timing: Report) -> TextTable:

@@ -82,6 +82,10 @@ class PairedRows:
                 yield self._paired(batch if covered.all() else take(batch, covered), rows[covered])
             start = stop
 
+    def some(self, count: int) -> np.ndarray:
+        """Ascending positions. RandomState's stream never changes, so every report picks the same instances."""
+        return np.sort(np.random.RandomState(0).permutation(self.rows)[:count])
+
     def picked(self, positions: np.ndarray) -> Iterator[Pairs]:
         """The instances at these ascending positions among those that `chunks` gives."""
         rows = positions if self._source_rows is None else np.flatnonzero(self._source_rows >= 0)[positions]

@@ -12,6 +12,7 @@ from pglearn_datasets.cores import available_cores
 from pglearn_datasets.errors import warn
 from pglearn_datasets.formulations import Formulation
 from pglearn_datasets.formulations.columns import Batch, prefixed, take
+from pglearn_datasets.formulations.kkt import per_sample
 from pglearn_datasets.grid import Case
 from pglearn_datasets.metrics.scoring.completion import complete
 from pglearn_datasets.metrics.scoring.feasibility import feasible
@@ -20,21 +21,22 @@ from pglearn_datasets.metrics.scoring.moments import Moments
 from pglearn_datasets.metrics.scoring.paired_rows import PairedRows
 from pglearn_datasets.metrics.scoring.per_instance import relative, widened
 from pglearn_datasets.progress import progress_bar
-from pglearn_datasets.solvers.projection import project
+from pglearn_datasets.solvers.fast.model import KINDS
+from pglearn_datasets.solvers.projection import project, project_batch
 
-SUBSET_SEED = 0
 _SOLVER_ACCURACY = 1e-6  # no projection is asked to be more feasible than this
-_BRANCHES_PER_TASK = 1000
-_BRANCHES_PER_WORKER = 4000  # less work than this does not pay for starting a process
+_BRANCHES_PER_TASK = 20_000
+_BRANCHES_PER_WORKER = 400_000  # less work than this does not pay for starting a process
+_REFERENCE_SLOWDOWN = 100
 
 
 def projection_sections(
     pairing: PairedRows, count: int, tolerance: float, workers: int | None, progress: bool, table: InstanceTable | None
 ) -> dict[str, Any]:
     """The report's `distance_to_feasible` and `projection`, for a seeded choice of `count` instances."""
-    # RandomState's stream never changes, so every report picks the same instances.
-    positions = np.sort(np.random.RandomState(SUBSET_SEED).permutation(pairing.rows)[:count])
-    workers = workers or max(1, min(available_cores(), count * pairing.case.E // _BRANCHES_PER_WORKER))
+    positions = pairing.some(count)
+    work = pairing.case.E * (1 if pairing.formulation.kind in KINDS else _REFERENCE_SLOWDOWN)
+    workers = workers or max(1, min(available_cores(), count * work // _BRANCHES_PER_WORKER))
     distances, solved, failures = Moments(), Moments(), Counter[str]()
     with (
         progress_bar("Projecting", count, progress) as advance,
@@ -43,7 +45,9 @@ def projection_sections(
         threadpool_limits(1),
     ):
         run = Parallel(min(workers, count), return_as="generator", max_nbytes=None, batch_size=1)
-        for scores in run(_tasks(pairing, positions, max(tolerance, _SOLVER_ACCURACY))):
+        for scores in run(
+            _tasks(pairing, positions, max(_BRANCHES_PER_TASK // work, 1), max(tolerance, _SOLVER_ACCURACY))
+        ):
             if table:
                 done = positions[distances.count : distances.count + len(scores["distance"])]
                 table.add_some(done, prefixed("projection", scores))
@@ -69,7 +73,7 @@ def projection_sections(
 def nearest_feasible(
     formulation: Formulation, case: Case, inputs: Batch, x: Batch, optimum: Batch, tolerance: float
 ) -> tuple[Batch, str]:
-    """One instance's projection, and why it failed if it did. The optimum then stands in: it is feasible too."""
+    """One instance's projection by a reference solver, and why it failed if it did. The optimum then stands in."""
     nearest, failure, reach = None, "", _distance(x, optimum)
     # A local solver can stop at a far point. Starting at the optimum, it descends from that distance.
     for start, precise in ((x, True), (optimum, True), (optimum, False)):
@@ -81,7 +85,11 @@ def nearest_feasible(
             failure = type(error).__name__
             continue
         point = dict(outcome.primal)
-        if not point or not _worst_violation(formulation, case, inputs, point) <= tolerance:
+        if (
+            not point
+            or not _worst_violations(formulation, case, take(inputs, np.newaxis), take(point, np.newaxis))[0]
+            <= tolerance
+        ):
             failure = "INFEASIBLE_POINT" if point else str(outcome.termination_status)
             continue
         nearest = point if nearest is None else min(nearest, point, key=lambda z: _distance(x, z))
@@ -94,9 +102,8 @@ def nearest_feasible(
     return nearest, ""
 
 
-def _tasks(pairing: PairedRows, positions: np.ndarray, tolerance: float) -> Iterator[Any]:
+def _tasks(pairing: PairedRows, positions: np.ndarray, step: int, tolerance: float) -> Iterator[Any]:
     formulation, case = pairing.formulation, pairing.case
-    step = max(1, _BRANCHES_PER_TASK // max(case.E, 100))
     for pairs in pairing.picked(positions):
         for start in range(0, len(pairs), step):
             part = pairs.take(slice(start, start + step))
@@ -108,19 +115,29 @@ def _project_all(
 ) -> Batch:
     inputs, optimum = inputs | widened(inputs), widened(optimum)  # the solvers want every status
     x, _ = complete(formulation, case, widened(inputs), widened(given))
-    rows = []
-    for row in range(len(inputs["pd"])):
+    with np.errstate(all="ignore"):
+        points, kept = project_batch(formulation, case, inputs, x)
+        points = {name: np.array(values) for name, values in points.items()}
+        kept &= _worst_violations(formulation, case, inputs, points) <= tolerance
+        kept &= _distances(x, points) <= _distances(x, optimum) + tolerance
+    failures = np.full(len(kept), "", object)
+    for row in np.flatnonzero(~kept).tolist():
         instance, predicted, best = (take(arrays, row) for arrays in (inputs, x, optimum))
-        point, failure = nearest_feasible(formulation, case, instance, predicted, best, tolerance)
-        cost, least = (formulation.objective(case, instance, z) for z in (point, best))
-        gap, violation = relative(cost - least, least), _worst_violation(formulation, case, instance, point)
-        rows.append((_distance(predicted, point), gap, abs(gap), violation, failure))
-    names = ("distance", "signed_gap", "optimality_gap", "max_violation", "failure")
-    return {name: np.array(column) for name, column in zip(names, zip(*rows, strict=True), strict=True)}
+        point, failures[row] = nearest_feasible(formulation, case, instance, predicted, best, tolerance)
+        for name, values in points.items():
+            values[row] = point[name]
+    cost, least = (formulation.objective(case, inputs, z) for z in (points, optimum))
+    gap, violation = relative(cost - least, least), _worst_violations(formulation, case, inputs, points)
+    scores = {"distance": _distances(x, points), "signed_gap": gap, "optimality_gap": np.abs(gap)}
+    return scores | {"max_violation": violation, "failure": failures.astype(str)}
+
+
+def _distances(x: Batch, z: Batch) -> np.ndarray:
+    return np.sqrt(sum(per_sample((x[name] - z[name]) ** 2) for name in x))
 
 
 def _distance(x: Batch, z: Batch) -> float:
-    return float(np.sqrt(sum(np.sum((x[name] - z[name]) ** 2) for name in x)))
+    return float(_distances(take(x, np.newaxis), take(z, np.newaxis))[0])
 
 
 def _is_feasible(formulation: Formulation, case: Case, inputs: Batch, x: Batch, tolerance: float) -> bool:
@@ -129,6 +146,6 @@ def _is_feasible(formulation: Formulation, case: Case, inputs: Batch, x: Batch, 
     return bool(feasible(formulation, case, inputs, x, worst, tolerance)[0])
 
 
-def _worst_violation(formulation: Formulation, case: Case, inputs: Batch, x: Batch) -> float:
-    inputs, x = ({name: np.asarray(array)[None] for name, array in arrays.items()} for arrays in (inputs, x))
-    return float(np.max([group.max(initial=0) for group in formulation.violations(case, inputs, x).values()]))
+def _worst_violations(formulation: Formulation, case: Case, inputs: Batch, x: Batch) -> np.ndarray:
+    groups = formulation.violations(case, inputs, x).values()
+    return np.max([group.reshape(len(group), -1).max(axis=1, initial=0) for group in groups], axis=0)

@@ -83,7 +83,7 @@ def solve_power_flow(
 
 
 def by_mismatch(case: Case, inputs: Arrays, flow: PowerFlow, gradients: Arrays) -> tuple[np.ndarray, np.ndarray]:
-    """From the gradients of a loss by `vm`, `va`, `p` and `q`, those by one more unit of P and of Q put in at each bus."""
+    """From a loss's gradients by `vm`, `va`, `p` and `q`, those by one more unit of P and of Q put in at each bus."""
     none = np.zeros_like(flow.vm)
     solver, posed, point = _posed(resolve(case, inputs), inputs, flow, (none, none), np.arange(len(none)))
     right = posed._replace(target=_state(solver, **gradients), demand=woven(none, none))
@@ -96,7 +96,7 @@ def _iterate(
 ) -> None:
     solver, posed, start = _posed(grid, inputs, flow, demand, rows)
     point, ends = solver.run(posed, start, settings)
-    x = np.where(np.isfinite(ends.violation)[:, None], point.x, start.x)
+    x = np.asarray(np.where(np.isfinite(ends.violation)[:, None], point.x, start.x))
     voltages, powers, sources = x[:, : 2 * grid.N], x[:, 2 * grid.N :], solver.model.case.gen_bus
     flow.vm[rows], flow.va[rows] = np.where(flow.held[rows], flow.vm[rows], voltages[:, ::2]), voltages[:, 1::2]
     flow.p[rows[:, None], sources], flow.q[rows[:, None], sources] = powers[:, ::2], powers[:, 1::2]

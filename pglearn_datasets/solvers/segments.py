@@ -51,6 +51,14 @@ class Segments:
                 )
         return split
 
+    def filled(self, inputs: Arrays, x: Arrays) -> Batch:
+        """A point of the whole grid as one of `case`: each output fills its cheapest segments."""
+        grid = resolve(self._whole, inputs)
+        ends, least, most = self._ranges(grid)
+        starts = end_to_end(np.zeros(grid.G), grid.kink_pg.clip(grid.pgmin[..., grid.kink_gen], ends[..., grid.G :]))
+        split = {name: end_to_end(x[name], 0 * grid.kink_pg) for name in x.keys() & {"qg"}}
+        return {**x, **split, "pg": (x["pg"][:, self.owner] - starts).clip(least, most)}
+
     def joined(self, formulation: Formulation, inputs: Arrays, x: Arrays, y: Arrays) -> tuple[Batch, Batch]:
         """The labels of the whole grid, from those of `case`."""
         grid, count = resolve(self._whole, inputs), self._whole.G

@@ -62,3 +62,45 @@ def test_the_gradients_of_the_power_flow(grid, limits):
 
     given = label["pg"], vm, batch["input/pd"], batch["input/qd"], x, torch.tensor(case.qgmax + 0.01).repeat(2, 1)
     assert torch.autograd.gradcheck(flow, [each.clone().requires_grad_() for each in given], fast_mode=True)
+
+
+@pytest.mark.parametrize("kind", ["ACOPF", "SOCOPF", "DCOPF"])
+def test_the_solver_layer_gives_the_label_and_its_gradients(grid, kind):
+    case = grid[0].case
+    physics, batch = Physics(case, kind).double(), instances(case, kind, n_minus_1=not len(case.kink_gen))
+    layer, names = layers.OptimalPowerFlow(physics), ["pd", "qd", "c1", "kink_slope" if len(case.kink_gen) else "c2"]
+    x = layer(batch)
+    torch.testing.assert_close(
+        physics.objective(batch, x), batch[f"{kind}/meta/primal_objective_value"], rtol=1e-6, atol=0
+    )
+    assert max(values.max() for values in physics.violations(batch, x).values()) < 1e-6
+
+    def optimum(*values):
+        x = layer(batch | {f"input/{name}": each for name, each in zip(names, values, strict=True)})
+        return *x.values(), x.prices / 1000
+
+    given = [batch.get(f"input/{name}", torch.tensor(getattr(case, name)).repeat(2, 1)) for name in names]
+    given[-1] = given[-1] + 1  # no step makes a cost concave
+    assert torch.autograd.gradcheck(optimum, [each.clone().requires_grad_() for each in given], fast_mode=True)
+
+
+def test_an_infeasible_instance_is_nan_and_leaves_the_other_s_gradient():
+    physics = Physics(case := load_case("14_ieee")).double()
+    pd = torch.tensor(np.outer([1, 3], case.pd), requires_grad=True)
+    x = layers.OptimalPowerFlow(physics)(batch := {"input/pd": pd, "input/qd": torch.tensor(np.outer([1, 3], case.qd))})
+    physics.objective(batch, x)[x.solved].sum().backward()
+    assert x.solved.tolist() == [True, False]
+    assert x["pg"][1].isnan().all()
+    torch.testing.assert_close(pd.grad[0], x.prices[0, physics.grid.load_bus].detach(), rtol=1e-6, atol=0)
+    assert not pd.grad[1].any()
+
+
+@pytest.mark.parametrize("noise", [0.003, 0.3])
+def test_the_repair_ends_feasible_and_near(grid, noise):
+    physics, batch = grid
+    label, random = physics.labels(batch), torch.manual_seed(0)
+    start = {name: values + noise * torch.randn(values.shape, generator=random) for name, values in label.items()}
+    x = layers.Repair(physics)(batch, start)
+    assert x.solved.all()
+    assert max(values.max() for values in physics.violations(batch, x).values()) < 1e-4
+    assert (x["pg"] - label["pg"]).abs().max() < 10 * noise

@@ -54,7 +54,9 @@ def test_the_factorisation_solves_and_counts_negative_eigenvalues_beside_a_lane_
     columns = np.concatenate([np.arange(case.N), np.repeat(pattern.order, np.diff(pattern.start))])
     blocks = dense.reshape(-1, case.N, 4, case.N, 4).transpose(0, 1, 3, 2, 4)[:, pattern.row, columns]
     right, negatives = rng.normal(size=dense.shape[:2]), lanes.zeros(1, WIDTH)
-    system = System(*[negatives] * 6, in_lanes(blocks), np.zeros((case.N, 6), np.uint8), in_lanes(right), negatives)
+    system = System(
+        *[negatives] * 6, in_lanes(blocks), np.zeros((case.N, 6), np.uint8), in_lanes(right), negatives, negatives
+    )
     _solve(pattern, system, negatives)
     for lane in set(range(WIDTH)) - {seed % WIDTH}:
         assert lanes.by_lane(negatives)[0, lane] == (np.linalg.eigvalsh(dense[lane]) < 0).sum() - 2 * case.N

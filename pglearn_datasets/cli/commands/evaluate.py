@@ -17,6 +17,9 @@ def command(
     project: Annotated[
         str | None, typer.Option(metavar="N|all", help="Project this many instances onto the feasible set.")
     ] = None,
+    warm_start: Annotated[
+        str | None, typer.Option(metavar="N|all", help="Count the iterations saved by starting the solver from these.")
+    ] = None,
     tolerance: Annotated[
         float | None, typer.Option(metavar="PU", help="Smaller violations count as feasible. Default: 0.001.")
     ] = None,
@@ -32,21 +35,19 @@ def command(
     from pglearn_datasets.metrics.evaluation import TOLERANCE, evaluate
     from pglearn_datasets.metrics.rendering.tables import describe, report_tables
 
-    count: Any = project and project.lower()
-    if count and count.isdecimal():
-        count = int(count.lstrip("0")[:19] or 0)  # no split is longer, and Python refuses thousands of digits
     report = evaluate(
         predictions,
         dataset,
         formulation=formulation,
         split=split,
-        project=count,
+        project=_count(project),
+        warm_start=_count(warm_start),
         tolerance=TOLERANCE if tolerance is None else tolerance,
         partial=partial,
         workers=workers,
         html=html,
         per_instance=per_instance,
-        progress=sys.stderr.isatty() or (bool(count) and not json),
+        progress=sys.stderr.isatty() or (bool(_count(project)) and not json),
     )
     if json:
         show_json(report)
@@ -58,3 +59,9 @@ def command(
         show_table(table.headings, table.rows, table.text_columns)
         if table.note:
             show(table.note)
+
+
+def _count(text: str | None) -> Any:
+    if text and text.isdecimal():
+        return int(text.lstrip("0")[:19] or 0)  # no split is longer, and Python refuses thousands of digits
+    return text and text.lower()

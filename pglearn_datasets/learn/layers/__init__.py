@@ -1,5 +1,7 @@
 """Differentiable layers whose result meets constraints."""
 
+from pglearn_datasets.learn.layers.feasibility import Repair
+from pglearn_datasets.learn.layers.optimal_power_flow import OptimalPowerFlow
 from pglearn_datasets.learn.layers.power_flow import PowerFlow
 from pglearn_datasets.learn.layers.repairs import (
     angle_differences,
@@ -13,7 +15,9 @@ from pglearn_datasets.learn.layers.repairs import (
 )
 
 __all__ = [
+    "OptimalPowerFlow",
     "PowerFlow",
+    "Repair",
     "angle_differences",
     "clamp",
     "power_balance",

@@ -40,7 +40,7 @@ def solver_inputs(physics: Physics, batch: Tensors) -> Batch:
 
 def implicitly(values: Sequence[np.ndarray], causes: Sequence[Tensor], backward: Backward) -> tuple[Tensor, ...]:
     """`values` as tensors. `backward` turns the gradients by those into the gradients by the `causes`."""
-    return _Implicit.apply(values, backward, *causes)  # type: ignore[no-any-return]
+    return _Implicit.apply(values, backward, *causes)
 
 
 class _Implicit(torch.autograd.Function):

@@ -59,6 +59,7 @@ class InteriorPoint:
             swaps=np.zeros((case.N, 6), np.uint8),
             right=zeros(case.N * block),
             best=zeros(variables),
+            give=zeros(rows),
         )
         self._work = (
             Sample(*map(zeros, sizes)),
@@ -68,10 +69,6 @@ class InteriorPoint:
         )
         self._flat_starts: dict[Settings, Point] = {}
         self._central: dict[Settings, Central] = {}
-
-    def prepare(self, settings: Settings) -> None:
-        """Load the kernels and find the flat start, so that neither is in a sample's time."""
-        self._flat_start(settings)
 
     def warm_starts(self, settings: Settings) -> Central:
         """The points at which these settings stop, at each level of demand."""
@@ -93,7 +90,7 @@ class InteriorPoint:
         """
         posed, rounds = self.model.pose(resolve(self.model.case, inputs), inputs), np.minimum(settings.iterations, most)
         if not warm:
-            return self._run(posed, self._flat_start(settings), 0, settings, rounds)
+            return self._run(posed, self.flat_start(settings), 0, settings, rounds)
         (levels, points, _), nearest = warm
         distances = np.abs(per_sample(np.asarray(inputs["pd"], float))[:, None] - levels["pd"].sum(axis=1))
         return self._run(posed, points, distances.argsort(kind="stable")[:, nearest - 1], settings, rounds)
@@ -123,7 +120,8 @@ class InteriorPoint:
         minimise(self._network, self._pattern, self._places, (sample, *self._work[1:]), settings, queue)
         return queue.ends, Ends(queue.rounds, queue.converged, queue.violation)
 
-    def _flat_start(self, settings: Settings) -> Point:
+    def flat_start(self, settings: Settings) -> Point:
+        """The first call also loads the kernels."""
         if settings in self._flat_starts:
             return self._flat_starts[settings]
         case, net = self.model.case, self.model.network

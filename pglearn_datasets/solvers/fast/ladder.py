@@ -121,7 +121,7 @@ class FastSolver:
         self._heartbeat()
         formulation, solver = standing.formulation, self._solver(step.kind, step.elastic)
         relaxes = step.kind != KINDS[formulation.kind]
-        solver.prepare(step.settings)
+        solver.flat_start(step.settings)  # so that it is in no sample's time
         warm = (self._central(step.kind, standing.inputs), step.warm) if step.warm else None
         standing.start_clock()
         points, ends = solver.solve(take(standing.inputs, rows), step.settings, warm, most)

@@ -92,6 +92,12 @@ def centred(point: Point, barrier: np.ndarray | float, balance: float = 1.0) -> 
     return point._replace(s=s, z=barrier / s)
 
 
+def around(model: Model, grid: Grid, posed: Sample, x: np.ndarray) -> Point:
+    """A start at x, well inside the limits, for a search for the feasible point nearest to it."""
+    slack = -rows_at(model, grid, posed, x)
+    return centred(Point(x, np.zeros(1), slack, 0 * slack), 0.1)
+
+
 def woven(*arrays: np.ndarray) -> np.ndarray:
     """Each part's values side by side."""
     return np.stack(np.broadcast_arrays(*arrays), axis=-1).reshape(len(arrays[0]), -1)

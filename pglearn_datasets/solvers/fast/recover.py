@@ -3,7 +3,7 @@
 import numpy as np
 
 from pglearn_datasets.formulations import ACOPF, DCOPF, SOCOPF, Formulation, network
-from pglearn_datasets.formulations.arrays import Arrays, in_service
+from pglearn_datasets.formulations.arrays import Arrays, Grid, in_service
 from pglearn_datasets.formulations.columns import Batch
 from pglearn_datasets.formulations.instance import resolve
 from pglearn_datasets.formulations.kkt import price_scale
@@ -20,12 +20,11 @@ def recover(model: Model, inputs: Arrays, point: Point) -> Label:
     unit = np.asarray(price_scale(case))[..., None]
     z = (unit * point.z[:, :branch_rows]).reshape(samples, case.E, net.rows)
     price = (unit * point.price).reshape(samples, case.N, net.balances)
-    outputs = model.outputs(case, point.x) * inputs["gen_status"][..., None]
-    on = inputs["branch_status"]
+    x, on = primal(model, case, inputs, point.x), inputs["branch_status"]
     if net.kind in (AC, DC):
         by_angle = on * (z[..., -2] - z[..., -1]) * limits[..., ANGLE_SCALE]
     if net.kind == DC:
-        return dc_label(case, inputs, outputs[..., 0], point.x[:, :at_buses], price[..., 0], by_angle)
+        return dc_label(case, inputs, x["pg"], x["va"], price[..., 0], by_angle)
 
     # Lower limits come first among the bounds, and no variable is twice among either kind.
     by_bound, lower = unit * point.z[:, branch_rows:], int((net.bound_sign < 0).sum())
@@ -33,11 +32,9 @@ def recover(model: Model, inputs: Arrays, point: Point) -> Label:
     of_bounds[:, net.bound_variable[:lower]] = by_bound[:, :lower]
     of_bounds[:, net.bound_variable[lower:]] -= by_bound[:, lower:]
     v, by_v = (np.ascontiguousarray(part[:, : at_buses : net.variables]) for part in (point.x, of_bounds))
-    x = {"pg": outputs[..., 0], "qg": outputs[..., 1]}
     y = {"kcl_p": price[..., 0], "kcl_q": price[..., 1]}
     formulation = ACOPF() if net.kind == AC else SOCOPF()
     if net.kind == AC:
-        x |= {"vm": v, "va": np.ascontiguousarray(point.x[:, 1:at_buses:2])}
         y |= {"slack_bus": np.zeros(samples), "va_diff": by_angle * case.has_angle_limit, "vm": by_v}
     else:
         own = slice(at_buses, at_buses + 2 * case.E)
@@ -49,11 +46,9 @@ def recover(model: Model, inputs: Arrays, point: Point) -> Label:
             cos, sin = np.cos(theta + soc_centres(case)), np.sin(theta + soc_centres(case))
             by_sector, by_wr = by_sector * case.has_sector, by_wr * ~case.is_wide
         size, jabr = v_fr * v_to * (1 + less), on * -by_rho / (v_fr * v_to)
-        x |= {"w": v**2, "wr": on * size * cos, "wi": on * size * sin}
         y["jabr"] = jabr[..., None] * np.stack([v_to / v_fr * 0.5**0.5, v_fr / v_to * 0.5**0.5, -cos, -sin], axis=-1)
         y |= {"va_diff": on * by_sector / size, "w": by_v / (2 * v)}
         y |= {"wr": on * by_wr, "wi": np.zeros_like(size)}
-    x |= formulation.flows(case, inputs, x)
     for end, (side, bus) in enumerate((("fr", case.bus_fr), ("to", case.bus_to))):
         p, q = f"p{side[0]}", f"q{side[0]}"
         rating = -(on * z[..., end]) * limits[..., RATING]  # the dual of p² + q² ≤ smax²
@@ -63,6 +58,26 @@ def recover(model: Model, inputs: Arrays, point: Point) -> Label:
             y[f"ohm_{flow}"] = 2 * rating * x[flow] - on * y[balance][:, bus]
             y[flow] = np.zeros_like(rating)  # the rating implies these bounds
     return x, _with_output_duals(formulation, case, inputs, x, y)
+
+
+def primal(model: Model, grid: Grid, inputs: Arrays, own: np.ndarray) -> Batch:
+    """Every variable, from the kernels' x."""
+    kind, buses = model.network.kind, model.network.variables * grid.N
+    outputs = model.outputs(grid, own) * inputs["gen_status"][..., None]
+    if kind == DC:
+        x = {"pg": outputs[..., 0], "va": own[:, :buses]}
+        return x | DCOPF().flows(grid, inputs, x)
+    x = {"pg": outputs[..., 0], "qg": outputs[..., 1]}
+    if kind == AC:
+        x |= {"vm": np.ascontiguousarray(own[:, :buses:2]), "va": np.ascontiguousarray(own[:, 1:buses:2])}
+        return x | ACOPF().flows(grid, inputs, x)
+    v, theta, less = own[:, :buses], *(own[:, buses + part : buses + 2 * grid.E : 2] for part in (0, 1))
+    size, angle = (
+        inputs["branch_status"] * (v[:, grid.bus_fr] * v[:, grid.bus_to] * (1 + less)),
+        theta + soc_centres(grid),
+    )
+    x |= {"w": v**2, "wr": size * np.cos(angle), "wi": size * np.sin(angle)}
+    return x | SOCOPF().flows(grid, inputs, x)
 
 
 def dc_label(

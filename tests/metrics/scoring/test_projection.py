@@ -1,15 +1,18 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from unusual import unusual_case
 
-from pglearn_datasets import PGLearnWarning, evaluate
-from pglearn_datasets.formulations.columns import Termination, take
+from pglearn_datasets import PGLearnWarning, evaluate, solve
+from pglearn_datasets.formulations import get_formulation
+from pglearn_datasets.formulations.columns import Termination, take, under
 from pglearn_datasets.metrics.scoring import projections
 from pglearn_datasets.solvers.outcome import Outcome
-from pglearn_datasets.solvers.projection import project
+from pglearn_datasets.solvers.projection import project, project_batch
 
 
 def distance(x, z):
@@ -46,6 +49,7 @@ def test_failed_projections_are_counted_at_the_distance_to_the_optimum(small, la
         return Outcome("none", Termination.TIME_LIMIT, primal=x if cause == "INFEASIBLE_POINT" else {})
 
     monkeypatch.setattr(projections, "project", failing)
+    monkeypatch.setattr(projections, "project_batch", lambda _, __, inputs, x: (x, np.zeros(len(inputs["pd"]), bool)))
     with pytest.warns(PGLearnWarning, match=f"projections failed .*{cause}"):
         report = evaluate(noisy(labels(small, "DCOPF").x, 0.1), small, project="all", workers=1)
     assert report["projection"]["failures"] == {cause: report["samples"]}
@@ -63,3 +67,18 @@ def test_workers_need_no_main_guard_and_pick_the_same_subset(small, labels, tmp_
     done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=300)
     assert done.returncode == 0 and "25/25" in done.stderr, done.stderr
     assert json.loads(done.stdout) == evaluate(tmp_path / "p.npz", workers=1, **options)
+
+
+@pytest.mark.parametrize("kind", ["ACOPF", "SOCOPF", "DCOPF"])
+def test_the_kernels_project_as_the_reference_solvers_do(kind):
+    case, formulation = replace(unusual_case(), dc_model="matpower"), get_formulation(kind)
+    inputs = {"pd": 0.8 * case.pd, "qd": 0.8 * case.qd, "branch_status": np.arange(case.E) != 5}
+    columns, random = solve(case, inputs, formulation=kind), np.random.default_rng(0)
+    inputs = under(columns, "input")
+    x = {
+        name: values + random.normal(0, 0.05, values.shape) for name, values in under(columns, f"{kind}/primal").items()
+    }
+    nearest, converged = project_batch(formulation, case, inputs, x)
+    assert converged.all()
+    for name, values in project(formulation, case, take(inputs, 0), take(x, 0)).primal.items():
+        np.testing.assert_allclose(nearest[name][0], values, atol=1e-4, err_msg=name)

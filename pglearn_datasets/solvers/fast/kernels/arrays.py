@@ -61,6 +61,10 @@ class Sample(NamedTuple):
     target: Array  # like x. SOC has that of v² in the place of v
     near: Array  # (E, NEAR): the targets of a branch's flows, and in SOC of wr and wi, all of weight 1
 
+    def take(self, rows: np.ndarray) -> "Sample":
+        """Of the posed samples."""
+        return Sample(*(field[rows] if field.ndim > 1 else field for field in self))
+
 
 class Point(NamedTuple):
     """An iterate, or a step: the variables, the prices of g, and the slacks and multipliers of h."""
@@ -84,6 +88,7 @@ class System(NamedTuple):
     swaps: np.ndarray  # (N, 6) packed masks: the row exchanges within each diagonal block
     right: Array
     best: Array  # BALANCE and REPAIR: the x with the least violation so far
+    give: Array  # REPAIR: of each row of h
 
 
 Work = tuple[Sample, Point, Point, System]  # the lanes' samples, iterates, steps and Newton system

@@ -1,6 +1,10 @@
 """Newton's method on AC's constraints alone: each round takes the shortest step that meets them, linearised.
 
 Without limits, and with as many light variables as balances, that is a power flow. No cost is read.
+
+A repair makes each row of h a spring of stiffness 1/(slack + give)², at rest where the row is, or just inside its limit
+if it is outside. So what is at a limit tends to stay there. A row that a step breaks has less give from then on.
+Between rounds, z holds the give.
 """
 
 import numpy as np
@@ -34,6 +38,7 @@ from pglearn_datasets.solvers.fast.kernels.newton import assemble, direction, fa
 from pglearn_datasets.solvers.fast.pattern import Pattern
 
 _LONGEST_RISE, _LONGEST_TURN = 0.2, 1.0  # of a step: in a voltage magnitude, and in the angle across a branch
+_INSIDE, _TIGHTENING, _LEAST_GIVE = 1e-6, 0.1, 1e-8
 
 
 @kernel
@@ -41,6 +46,11 @@ def take_round(net: Network, pattern: Pattern, work: Work, settings: Settings, m
     """Return the lanes that go on. The others hold their best iterate."""
     sample, at, step, system = work
     zero, repairs = everywhere(at.x, 0), settings.task == REPAIR
+    if repairs:
+        _evaluate(net, sample, at, system, repairs)
+        for k in range(len(at.s)):
+            slack, give = max(-system.h[k], _INSIDE), at.z[k]
+            system.give[k], at.s[k], at.z[k] = give, slack, slack / ((slack + give) * (slack + give))
     assemble(net, pattern, sample, at, system, settings.softness, Damping(zero + settings.damping, zero))
     factorise(net, pattern, system)
     direction(net, pattern, work, settings.softness, np.bool_(False), zero, zero)
@@ -48,6 +58,8 @@ def take_round(net: Network, pattern: Pattern, work: Work, settings: Settings, m
     for i in range(len(at.x)):
         at.x[i] += length * step.x[i]
     violation = _evaluate(net, sample, at, system, repairs)
+    for k in range(len(at.s) if repairs else 0):
+        at.z[k] = where(system.h[k] > 0, max(system.give[k] * _TIGHTENING, _LEAST_GIVE), system.give[k])
 
     improved = (memory[ROUNDS] == 0) | (violation < memory[VIOLATION])
     memory[ROUNDS], memory[VIOLATION] = memory[ROUNDS] + 1, where(improved, violation, memory[VIOLATION])
@@ -71,7 +83,7 @@ def _length(net: Network, sample: Sample, step: Point) -> Lanes:
 
 @kernel
 def _evaluate(net: Network, sample: Sample, at: Point, system: System, with_limits: bool) -> Lanes:
-    """Fill in g and the branches' rows of h, and return the largest violation in per unit and radians, or NaN."""
+    """Fill in g and h, and return the largest violation in per unit and radians, or NaN."""
     g, h, flows, worst = system.g, system.h, scratch(at.x, (2,)), everywhere(at.x, 0)
     for row in range(len(g)):
         v = at.x[row - row % 2]
@@ -102,7 +114,10 @@ def _evaluate(net: Network, sample: Sample, at: Point, system: System, with_limi
             if any_of(overload > 0):
                 worst = max(worst, overload * limits[RATING] ** -0.5 / 2)
             worst = max(worst, on * max(below, above))
-    total = everywhere(at.x, 0)
+    for k in range(len(net.bound_variable) if with_limits else 0):
+        excess = h[ac.ROWS * len(net.ends) + k] = net.bound_sign[k] * (at.x[net.bound_variable[k]] - sample.bound[k])
+        worst = max(worst, excess)
+    total = everywhere(at.x, 0)  # `max` would drop a NaN
     for row in range(len(g)):
         worst, total = max(worst, abs(g[row])), total + g[row]
     return worst + 0 * total
