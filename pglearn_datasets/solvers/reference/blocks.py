@@ -1,6 +1,7 @@
 """Named blocks of one long vector, and costs over them."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,6 +24,13 @@ class Blocks:
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self._positions[name]
+
+    def extended(self, name: str, shape: tuple[int, ...]) -> "Blocks":
+        """With one more block at the end."""
+        longer, count = copy(self), int(np.prod(shape))
+        longer._positions = self._positions | {name: np.arange(self.size, self.size + count).reshape(shape)}
+        longer.size += count
+        return longer
 
     def join(self, parts: Arrays, default: float = 0.0) -> np.ndarray:
         vector = np.full(self.size, default)

@@ -77,6 +77,14 @@ class ConicProgram:
         lower, upper = np.concatenate(self._limits, axis=1)
         return matrix, lower, upper
 
+    def positions(self) -> dict[str, np.ndarray]:
+        """The rows of each constraint, in the shape of its key, after an axis for the times that it was added."""
+        found: dict[str, list[np.ndarray]] = {}
+        for block in self._blocks:
+            rows = np.arange(block.rows.start, block.rows.stop)
+            found.setdefault(block.name, []).append(rows.reshape(self._keys[block.name].shape(self.case)))
+        return {name: np.array(rows) for name, rows in found.items()}
+
     def duals(self, of_rows: np.ndarray, of_bounds: np.ndarray) -> dict[str, np.ndarray]:
         """The dual arrays, from vectors that are ≥ 0 at a lower limit."""
         duals = {name: of_bounds[self.x[name]] for name in self.formulation.bounded}
