@@ -33,6 +33,7 @@ from pglearn_datasets.grid.case import Case, DCModel, Network
 from pglearn_datasets.grid.formats.cost_table import Costs
 from pglearn_datasets.grid.reader import Choices
 from pglearn_datasets.paths import local_path
+from pglearn_datasets.solvers import ModelSpec
 from pglearn_datasets.solvers.batch import default_inputs
 from pglearn_datasets.storage import Header, Source
 from pglearn_datasets.storage.cases import GivenCase
@@ -121,8 +122,8 @@ def run(
         return write_dataset(ledger, settings.workers, settings.progress)
 
 
-def solve_base_case(case: GivenCase, formulation: str, choices: Choices, solver: str) -> tuple[Case, Batch]:
-    """The grid, and the meta columns of one solve at its own demand."""
+def solve_base_case(case: GivenCase, formulation: str, choices: Choices, solver: str) -> tuple[Case, ModelSpec, Batch]:
+    """The grid, the model, and the meta columns of one solve at its own demand."""
     origin = find_origin(case, choices)
     _, job = configured(origin, settings_of({"formulations": [formulation], "solver": solver}, origin, None))
     if len(job.specs) > 1:
@@ -131,7 +132,7 @@ def solve_base_case(case: GivenCase, formulation: str, choices: Choices, solver:
         labels, notes = pool.submit(default_inputs(origin.case)).result()
     for note in notes:
         warn(note)
-    return origin.case, under(labels, f"{job.specs[0].name}/meta")
+    return origin.case, job.specs[0], under(labels, f"{job.specs[0].name}/meta")
 
 
 def _work_folder(out: Source | None, origin: Origin) -> WorkFolder | None:

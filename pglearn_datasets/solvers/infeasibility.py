@@ -1,4 +1,4 @@
-"""Why an instance is infeasible: the point that breaks its limits least, and the limits that it breaks."""
+"""Why a case is infeasible: the point that breaks its limits least, and the limits that it breaks."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,10 +7,11 @@ import numpy as np
 
 from pglearn_datasets.formulations import ACOPF, DCOPF, SOCOPF, EconomicDispatch, Formulation, network
 from pglearn_datasets.formulations.arrays import Arrays
-from pglearn_datasets.formulations.columns import Batch, Termination
+from pglearn_datasets.formulations.columns import Batch, Termination, take
 from pglearn_datasets.formulations.schema import Bounds
 from pglearn_datasets.formulations.socopf import turned
 from pglearn_datasets.grid import Case
+from pglearn_datasets.solvers.batch import default_inputs
 from pglearn_datasets.solvers.reference import clarabel, highs, ipopt
 from pglearn_datasets.solvers.reference.ac_program import ACProgram
 from pglearn_datasets.solvers.reference.blocks import Cost
@@ -42,6 +43,10 @@ class Violation:
     value: float
     limit: float
 
+    @property
+    def amount(self) -> float:
+        return abs(self.value - self.limit)
+
 
 @dataclass(frozen=True)
 class LeastViolation:
@@ -51,21 +56,33 @@ class LeastViolation:
     violations: list[Violation]
 
 
-def least_violation(formulation: Formulation, case: Case, inputs: Arrays, time_limit: float) -> LeastViolation | None:
-    """For one instance with everything in service and no reserves. None for a plug-in, or if the solvers fail.
+def is_explained(formulation: Formulation) -> bool:
+    """A plug-in has constraints that are unknown here."""
+    return formulation.kind in _SOLVERS
+
+
+def least_violation(formulation: Formulation, case: Case, time_limit: float) -> LeastViolation | None:
+    """At the case's own demand, or None if the solvers fail. `time_limit` is for each of their runs.
 
     Where Ipopt is absent or fails, AC gets the answer of SOC, or else of DC, which cannot burn a surplus in its lines.
     """
-    if formulation.kind not in _SOLVERS:
-        return None
-    weights = _weights(case, inputs)
+    inputs = take(default_inputs(case), 0)
     for model in [formulation, SOCOPF(), DCOPF()] if formulation.kind == ACOPF.kind else [formulation]:
-        x = _SOLVERS[model.kind](model, case, inputs, time_limit)
-        found = list(_violations(model, case, inputs, x)) if x else []
-        if found or (x and model is formulation):
-            found.sort(key=lambda each: -weights[each.quantity] * abs(each.value - each.limit))
+        found = _ranked(model, case, inputs, time_limit)
+        if found and found[0].quantity == "active power" and any(each.quantity != "active power" for each in found):
+            # The others may only buy a little less of it through the losses. Those that remain are causes.
+            found = _ranked(model, case, inputs, time_limit, discount=1e-3) or found
+        if found or (found is not None and model is formulation):
             return LeastViolation(model.kind, found)
     return None
+
+
+def _ranked(model: Formulation, case: Case, inputs: Arrays, seconds: float, discount: float = 1.0) -> list[Violation] | None:
+    weights = _weights(case, inputs)
+    prices = _prices(case, weights | {"active power": discount * weights["active power"]})
+    if not (x := _SOLVERS[model.kind](model, case, inputs, prices, seconds)):
+        return None
+    return sorted(_violations(model, case, inputs, x), key=lambda each: -weights[each.quantity] * each.amount)
 
 
 def _weights(case: Case, inputs: Arrays) -> dict[str, float]:
@@ -77,9 +94,9 @@ def _weights(case: Case, inputs: Arrays) -> dict[str, float]:
     return {name: float(weight / units.get(name, loads.mean())) for name, weight in _WEIGHTS.items()}
 
 
-def _prices(case: Case, inputs: Arrays) -> Batch:
+def _prices(case: Case, weights: dict[str, float]) -> Batch:
     """By part, for every quantity."""
-    weights, held = _weights(case, inputs), np.isin(np.arange(case.N), case.gen_bus)
+    held = np.isin(np.arange(case.N), case.gen_bus)
     prices = {name: np.array(weight) for name, weight in weights.items()}
     # Raising a source would otherwise be the cheapest cure for all the buses that it feeds.
     prices["voltage"] = weights["voltage"] * np.where(held, 2 * case.N / max(held.sum(), 1), 1)
@@ -96,10 +113,10 @@ def _of_power_flow(prices: Batch) -> Batch:
     return {name: prices[quantity] for name, quantity in rows.items()}
 
 
-def _ac(formulation: Formulation, case: Case, inputs: Arrays, seconds: float) -> Arrays:
+def _ac(formulation: Formulation, case: Case, inputs: Arrays, prices: Batch, seconds: float) -> Arrays:
     if not ipopt.is_installed():
         return {}
-    prices, program = _prices(case, inputs), ACProgram(formulation, case, inputs, Cost({}, {}))
+    program = ACProgram(formulation, case, inputs, Cost({}, {}))
     # These rows are squares. A rating that only stands for none would give way for nothing.
     is_real = case.smax < 100 * (1 + np.hypot(inputs["pd"], inputs["qd"]).sum())
     at_each_end = np.where(is_real, prices["flow"] / (4 * case.smax.clip(min=_NOISE)), np.inf)
@@ -109,9 +126,9 @@ def _ac(formulation: Formulation, case: Case, inputs: Arrays, seconds: float) ->
     return program.x.split(x) if termination in _FOUND else {}
 
 
-def _soc(formulation: Formulation, case: Case, inputs: Arrays, seconds: float) -> Arrays:
+def _soc(formulation: Formulation, case: Case, inputs: Arrays, prices: Batch, seconds: float) -> Arrays:
     """The bounds of wr and wi follow from the limits that give way, so they wait until it is known how far those do."""
-    prices, program = _prices(case, inputs), SeriesProgram(formulation, case, inputs)
+    program = SeriesProgram(formulation, case, inputs)
     at_each_end = np.array([prices["flow"] / 2, np.inf, np.inf])
     by_name = _of_power_flow(prices) | {"w": prices["voltage"] / 2, "sm_fr": at_each_end, "sm_to": at_each_end}
     least, most = _outer_voltages(case)
@@ -131,8 +148,8 @@ def _soc(formulation: Formulation, case: Case, inputs: Arrays, seconds: float) -
     return solved({name: bounds[name] for name in ("wr", "wi")}) or x
 
 
-def _linear(formulation: Formulation, case: Case, inputs: Arrays, seconds: float) -> Arrays:
-    prices, is_dispatch = _prices(case, inputs), isinstance(formulation, EconomicDispatch)
+def _linear(formulation: Formulation, case: Case, inputs: Arrays, prices: Batch, seconds: float) -> Arrays:
+    is_dispatch = isinstance(formulation, EconomicDispatch)
     by_name = {"pg": prices["active power"], "pf": prices["flow"]}
     by_name |= {} if is_dispatch else {"kcl_p": prices["active balance"], "va_diff": prices["angle"]}
     elastic = ElasticConic((dispatch_program if is_dispatch else dc_program)(formulation, case, inputs), by_name, {})
