@@ -8,11 +8,11 @@ import pyarrow.parquet as pq
 import pytest
 from helpers import assert_same_columns, read_all
 
-from pglearn_datasets import evaluate, generate, load_dataset
+from pglearn_datasets import evaluate, generate, load_case, load_dataset
 from pglearn_datasets.formulations.columns import under
 from pglearn_datasets.metrics.inspection.verify import verify
 
-VERSION_1, VERSION_2 = (Path(__file__).parent / f"format-{number}" for number in (1, 2))
+VERSION_1, VERSION_2, VERSION_3 = (Path(__file__).parent / f"format-{number}" for number in (1, 2, 3))
 
 
 @pytest.mark.parametrize("layout", ["paper", "parquet"])
@@ -56,3 +56,25 @@ def test_a_config_of_version_2_draws_the_same_samples(tmp_path):
     again = read_all(generate(VERSION_2 / "paper", len(stored["split"]), tmp_path, workers=1, progress=False))
     assert_same_columns(under(again, "input"), under(stored, "input"))
     assert again["split"].tolist() == stored["split"].tolist()
+
+
+@pytest.mark.parametrize("layout", ["paper", "published", "parquet"])
+def test_a_dataset_of_version_3_opens_whole(layout):
+    case = load_case(VERSION_3 / layout)
+    assert (case.kink_gen.tolist(), case.kink_pg.tolist(), case.kink_slope.tolist()) == ([1], [0.4], [2500])
+    assert (case.dcline_from.tolist(), case.dcline_to.tolist(), case.dcline_loss.tolist()) == ([3], [4], [0.02])
+    assert (case.ref_buses.tolist(), case.has_angle_limit.sum(), case.dc_model) == ([0, 2], 1, "matpower")
+    stored = pq.read_table(VERSION_3 / "parquet/data/train-00000-of-00001.parquet")
+    rows = load_dataset(VERSION_3 / layout, split="train").data
+    assert "input/kink_slope" in stored.column_names
+    for name in stored.column_names:
+        np.testing.assert_equal(rows[name].to_pylist(), stored[name].to_pylist(), name)
+    assert verify(VERSION_3 / layout)["passed"]
+
+
+def test_predictions_for_version_3_score_the_same():
+    # The model adds 1% to each output, which takes the second generator past its kink at 0.4.
+    row = load_dataset(VERSION_3 / "paper", split="test")[0]
+    pg, c1, (slope,) = np.array(row["DCOPF/primal/pg"]), row["input/c1"], row["input/kink_slope"]
+    costs = [p @ c1 + p**2 @ row["input/c2"] + (slope - c1[1]) * max(p[1] - 0.4, 0) for p in (pg, 1.01 * pg)]
+    assert evaluate(VERSION_3 / "predictions.h5")["signed_gap"]["mean"] == pytest.approx(costs[1] / costs[0] - 1, abs=1e-6)
