@@ -44,7 +44,7 @@ def explanation(asked: str, description: Mapping[str, Any] | None) -> Iterator[s
         yield "The least violation of the limits was not found."
         return
     if not (entries := description["violations"]):
-        yield "No limit has to give way by more than 1e-6 per unit, so the case may be feasible. Try the other --solver."
+        yield "No limit has to give way by over 1e-6 per unit, so the case may be feasible. Try the other --solver."
         return
     if (kind := description["formulation"]) == asked:
         yield "The least violation that makes it feasible:"
@@ -71,7 +71,9 @@ def _entry(case: Case, violation: Violation, unit: str) -> Entry:
         scale = -scale
     value, limit = scale * violation.value, scale * violation.limit + 0.0
     places = [f"bus {bus}" for bus in buses]
-    name = f"{part} {number}" + (f" ({' to '.join(places)})" if part == "branch" else "".join(f" at {at}" for at in places))
+    name = f"{part} {number}" + (
+        f" ({' to '.join(places)})" if part == "branch" else "".join(f" at {at}" for at in places)
+    )
     return {
         "part": part,
         "number": number,

@@ -24,6 +24,7 @@ from pglearn_datasets.solvers.reference.series_program import SeriesProgram
 _WEIGHTS = {"voltage": 10.0, "angle": 10.0, "flow": 1.0, "reactive power": 1.0, "active power": 4.0}
 _BALANCES = {"kcl_p": "active balance", "kcl_q": "reactive balance"}
 _WEIGHTS |= dict.fromkeys(_BALANCES.values(), 100.0)
+_A_LITTLE_MORE = 1.2
 _NOISE = 1e-6  # per unit or radians
 _VOLTAGES = np.array([0.5, 1.5])  # times the limits. Further out, power is missing instead
 _FREE = dict.fromkeys(network.FLOWS, (-np.inf, np.inf))  # these bounds only repeat the ratings
@@ -70,19 +71,26 @@ def least_violation(formulation: Formulation, case: Case, time_limit: float) -> 
     for model in [formulation, SOCOPF(), DCOPF()] if formulation.kind == ACOPF.kind else [formulation]:
         found = _ranked(model, case, inputs, time_limit)
         if found and found[0].quantity == "active power" and any(each.quantity != "active power" for each in found):
-            # The others may only buy a little less of it through the losses. Those that remain are causes.
-            found = _ranked(model, case, inputs, time_limit, discount=1e-3) or found
+            # The others may only buy a little less of it, through the losses. Then they are no causes.
+            plainer = _ranked(model, case, inputs, time_limit, discount=1e-3)
+            found = plainer if plainer and _active_power(plainer) <= _A_LITTLE_MORE * _active_power(found) else found
         if found or (found is not None and model is formulation):
             return LeastViolation(model.kind, found)
     return None
 
 
-def _ranked(model: Formulation, case: Case, inputs: Arrays, seconds: float, discount: float = 1.0) -> list[Violation] | None:
+def _ranked(
+    model: Formulation, case: Case, inputs: Arrays, seconds: float, discount: float = 1.0
+) -> list[Violation] | None:
     weights = _weights(case, inputs)
     prices = _prices(case, weights | {"active power": discount * weights["active power"]})
     if not (x := _SOLVERS[model.kind](model, case, inputs, prices, seconds)):
         return None
     return sorted(_violations(model, case, inputs, x), key=lambda each: -weights[each.quantity] * each.amount)
+
+
+def _active_power(violations: list[Violation]) -> float:
+    return sum(each.amount for each in violations if each.quantity == "active power")
 
 
 def _weights(case: Case, inputs: Arrays) -> dict[str, float]:
@@ -135,7 +143,9 @@ def _soc(formulation: Formulation, case: Case, inputs: Arrays, prices: Batch, se
 
     def solved(products: Bounds) -> Arrays:
         elastic = ElasticConic(program, by_name, _FREE | {"w": (least**2, most**2)} | products)
-        attempts = (clarabel.solve(elastic, elastic.cost, clarabel.TIGHT | more, seconds) for more in ({}, *clarabel.RETRIES))
+        attempts = (
+            clarabel.solve(elastic, elastic.cost, clarabel.TIGHT | more, seconds) for more in ({}, *clarabel.RETRIES)
+        )
         return next((outcome.primal for outcome in attempts if outcome.primal), {})
 
     x = solved(dict.fromkeys(("wr", "wi"), (-np.inf, np.inf)))

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import assert_same_data, read_split
+from helpers import assert_same_data
 from unusual import KINKS, twice, unusual_case, with_dc_line
 
 from pglearn_datasets import PGLearnError, evaluate, generate, load_case
 from pglearn_datasets.builders import convert
 from pglearn_datasets.formulations import get_formulation
-from pglearn_datasets.formulations.columns import prefixed, under
+from pglearn_datasets.formulations.columns import prefixed
 from pglearn_datasets.formulations.instance import check_fields
 from pglearn_datasets.generation.drawing.commitment import committed
 from pglearn_datasets.generation.drawing.outages import cycle_labels
@@ -147,8 +147,7 @@ def test_a_dataset_converts_verifies_and_scores(tmp_path, options):
     assert all(further in (parquet / name).read_text() for name in ("README.md", "croissant.json"))
     assert not diversities([open_store(parquet)])[0]["not_measured"]
 
-    test = read_split(made, "test")
     for name in open_store(made).names:
-        report = evaluate(under(test, f"{name}/primal"), parquet, formulation=name)
+        report = evaluate(made / "test" / name / "primal.h5")
         assert report["feasible_share"] == 1
         assert report["optimality_gap"]["max"] < 1e-6

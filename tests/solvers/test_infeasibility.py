@@ -39,7 +39,7 @@ def changed(case, name, at, value):
 
 
 def meta(case, name):
-    return under(solve(case, {}, formulation=name, solver="reference"), f"{name}/meta")
+    return under(solve(case, {}, formulation=name), f"{name}/meta")
 
 
 def relaxed(case, violations, share):
@@ -68,7 +68,9 @@ CAUSES = {
 }
 
 
-@pytest.mark.parametrize(("cause", "name"), [(cause, name) for cause, (_, names, _) in CAUSES.items() for name in names])
+@pytest.mark.parametrize(
+    ("cause", "name"), [(cause, name) for cause, (_, names, _) in CAUSES.items() for name in names]
+)
 def test_the_natural_cause_is_named_and_its_amounts_are_needed_and_enough(cause, name):
     build, _, quantities = CAUSES[cause]
     found = least_violation(get_formulation(name), case := build(), 600).violations
@@ -80,7 +82,7 @@ def test_the_natural_cause_is_named_and_its_amounts_are_needed_and_enough(cause,
 
 def test_the_command_uses_the_files_numbers_and_units(tmp_path, capsys):
     (file := tmp_path / "grid.m").write_text(FILE)
-    command(str(file), "DCOPF", solver="fast")
+    command(str(file), "DCOPF")
     assert capsys.readouterr().out.splitlines()[-4:] == [
         "The least violation that makes it feasible:",
         "  branch 2 (bus 7 to bus 4): 12 MW above its rating of 50",

@@ -77,4 +77,6 @@ def test_predictions_for_version_3_score_the_same():
     row = load_dataset(VERSION_3 / "paper", split="test")[0]
     pg, c1, (slope,) = np.array(row["DCOPF/primal/pg"]), row["input/c1"], row["input/kink_slope"]
     costs = [p @ c1 + p**2 @ row["input/c2"] + (slope - c1[1]) * max(p[1] - 0.4, 0) for p in (pg, 1.01 * pg)]
-    assert evaluate(VERSION_3 / "predictions.h5")["signed_gap"]["mean"] == pytest.approx(costs[1] / costs[0] - 1, abs=1e-6)
+    assert evaluate(VERSION_3 / "predictions.h5")["signed_gap"]["mean"] == pytest.approx(
+        costs[1] / costs[0] - 1, abs=1e-6
+    )

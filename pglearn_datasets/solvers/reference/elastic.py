@@ -31,15 +31,20 @@ class _Elastic:
             own[rows[name]] = prices[name]
         of_bounds = program.x.join({name: prices[name] for name in prices.keys() - rows.keys()}, np.inf)
         soft = np.flatnonzero(np.isfinite(of_bounds))
-        self.lower, self.upper = np.append(program.x_lower[soft], limits[0]), np.append(program.x_upper[soft], limits[1])
+        self.lower, self.upper = (
+            np.append(program.x_lower[soft], limits[0]),
+            np.append(program.x_upper[soft], limits[1]),
+        )
         price = np.append(of_bounds[soft], own)
         giving = np.flatnonzero(np.isfinite(price) & (np.isfinite(self.lower) | np.isfinite(self.upper)))
 
         self.x, self._bounds = program.x.extended("slack", (2, len(giving))), len(soft)
         self.cost = Cost({"slack": price[giving]}, {})
-        at_rows, columns, values = entries((np.arange(len(soft)), soft, 1.0), (giving, self.x["slack"], [[1.0], [-1.0]]))
+        at_rows, columns, values = entries(
+            (np.arange(len(soft)), soft, 1.0), (giving, self.x["slack"], [[1.0], [-1.0]])
+        )
         self._added = sparse.coo_array((values, (at_rows, columns)), shape=(len(price), self.x.size))
-        self.x_lower, self.x_upper = self.x.limits({"slack": (0.0, np.inf)})
+        self.x_lower, self.x_upper = self.x.join({"slack": 0.0}, -np.inf), np.full(self.x.size, np.inf)
         held = np.flatnonzero(np.isinf(of_bounds))
         self.x_lower[held], self.x_upper[held] = program.x_lower[held], program.x_upper[held]
         for name, (lower, upper) in firm.items():

@@ -173,6 +173,8 @@ def _expanded(path: str) -> Path:
 def _hdf5_entries(file: h5py.File, label: str) -> dict[str, Any]:
     try:
         attributes = {name: file.attrs[name] for name in TEXTS + NUMBERS if name in file.attrs}
+        if "primal" not in file and "dual" not in file:  # a dataset's own file has the version of that dataset
+            attributes.pop("format_version", None)
         return attributes | hdf5_arrays(file, label, depth=4)
     except (OSError, KeyError, RuntimeError) as error:
         raise PGLearnError(f"{label}: is truncated or damaged ({error}). Save the file again.") from None
