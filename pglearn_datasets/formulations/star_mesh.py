@@ -28,7 +28,7 @@ class Plan(NamedTuple):
     rounds: np.ndarray  # the first step of each round, and N − 1. No two buses of a round are linked.
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=32)  # training on several grids takes turns among two plans for each
 def plan_of(case: Case) -> Plan:
     links: list[dict[int, int]] = [{} for _ in range(case.N)]  # by bus and neighbour, numbered as they arise
     numbers = count()

@@ -6,12 +6,16 @@ import datasets
 import numpy as np
 import pytest
 import torch
+from helpers import read_split
 from hypothesis import given
 from hypothesis import strategies as st
 
 from pglearn_datasets import PGLearnError, PGLearnWarning, load_dataset
-from pglearn_datasets.learn import GraphDataset, Normalizer, TensorLoader
+from pglearn_datasets.learn import GraphDataset, Normalizer, Physics, TensorLoader
+from pglearn_datasets.learn.models.recipes import RECIPES
+from pglearn_datasets.learn.models.sources import lessons
 from pglearn_datasets.storage import open_store
+from pglearn_datasets.storage.hdf5.writer import HDF5Writer
 
 
 def joined(batches, name="input/seed"):
@@ -151,7 +155,9 @@ try:
 except ImportError as error:
     print(error)
 del sys.modules["torch"]
-from pglearn_datasets.learn import GraphDataset, GraphLoader, TensorLoader
+from pglearn_datasets.learn import GraphDataset, Normalizer, Physics, TensorLoader
+from pglearn_datasets.learn.models.recipes import RECIPES
+from pglearn_datasets.learn.models.sources import lessons
 print("lightning" in sys.modules)
 """
     lines = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
@@ -183,3 +189,14 @@ def test_val_is_what_training_holds_out_and_subsets_are_taken_after_it(small):
     for split, message in (("val[x]", "Bad split"), ("val+test", "on their own"), (["train"], "Give one split")):
         with pytest.raises(PGLearnError, match=message):
             TensorLoader(small, split=split, validation=0.2)
+
+
+def test_a_stored_validation_split_is_val_and_leaves_train_whole(small, tmp_path):
+    store, stored = open_store(small), {"train": "train", "validation": "test", "test": "test"}
+    with HDF5Writer(tmp_path, store.header, {n: store.rows(of) for n, of in stored.items()}, "paper", False) as writer:
+        for name, of in stored.items():
+            writer.append(name, read_split(small, of))
+    assert len(TensorLoader(tmp_path, split="val[2:]").rows) == store.rows("test") - 2
+    assert len(TensorLoader(tmp_path, validation=0.5).rows) == store.rows("train")
+    (lesson,) = lessons([tmp_path], [Physics(tmp_path)], RECIPES["mlp"], "train", 0.5, 0)
+    assert [len(loader.rows) for loader in (lesson.train, lesson.validation)] == [*map(store.rows, ("train", "test"))]

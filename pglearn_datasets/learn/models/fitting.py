@@ -31,7 +31,7 @@ class Fitting:
         self._best: dict[str, Any] = {"score": math.inf, "epoch": recipe.epochs, "weights": None}
 
     def run_epoch(self) -> None:
-        start, epoch = time.perf_counter(), len(self.history)
+        start, epoch = time.perf_counter(), len(self.history) + 1
         self._modules.train()
         for task, batch in self._batches(epoch):
             self._optimizer.zero_grad()
@@ -41,9 +41,9 @@ class Fitting:
             self._optimizer.step()
             self._schedule.step()
         for task in self._tasks:
-            task.finish_epoch(epoch + 1)
+            task.finish_epoch(epoch)
         scores = self._validate()
-        self.history.append({"epoch": epoch + 1, **scores})
+        self.history.append({"epoch": epoch, **scores})
         if scores and self._recipe.keep == "best":
             self._note(scores[self._recipe.best_by or next(iter(scores))])
         self.seconds += time.perf_counter() - start
