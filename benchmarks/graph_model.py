@@ -22,8 +22,9 @@ from pglearn_datasets.learn.models.graph.model import GraphModel
 
 Report = dict[str, Any]
 UNSEEN = ("57_ieee", "300_ieee")
-FINE_TUNING = {"split": "train[:200]", "epochs": 15, "batch_size": 16}
-OTHER_SAMPLES = 1500
+FINE_TUNING = {"split": "train[:200]", "epochs": 10, "batch_size": 16}
+OTHER_SAMPLES = 1000
+EPOCHS = {"mlp": 50, "penalty": 50, "graph": 2}
 
 
 def trained(data: Path, model: str, run: Path, **settings: Any) -> Path:
@@ -63,7 +64,7 @@ def compared(runs: dict[str, Path], data: Path, out: Path, power_flow: Iterable[
 def graph_reports(out: Path, data: Path | None = None, epochs: int | None = None) -> dict[str, dict[str, Report]]:
     """The reports by dataset and model. `data` has 118_ieee with one outage in each sample."""
     data = data or generate("118_ieee", 12500, out / "118_ieee-nminus1", n_minus_1=True)
-    runs = {name: trained(data, name, out / name, epochs=epochs) for name in ("mlp", "penalty", "graph")}
+    runs = {name: trained(data, name, out / name, epochs=epochs or own) for name, own in EPOCHS.items()}
     # Seeds of its own, so that no model has trained on the demand of a test sample.
     two = generate("118_ieee", OTHER_SAMPLES, out / "118_ieee-nminus2", outage_odds=[0, 1], first_seed=10**6)
     reports = {"118_ieee, N-1": compared(runs, data, out, ("mlp", "graph")), "118_ieee, N-2": compared(runs, two, out)}
@@ -73,7 +74,7 @@ def graph_reports(out: Path, data: Path | None = None, epochs: int | None = None
         own = {
             "graph": runs["graph"],
             "graph, fine-tuned": trained(other, "graph", out / f"graph-{grid}", start=runs["graph"], **settings),
-            "mlp on 200 samples": trained(other, "mlp", out / f"mlp-{grid}", **settings | {"epochs": epochs or 200}),
+            "mlp on 200 samples": trained(other, "mlp", out / f"mlp-{grid}", **settings | {"epochs": epochs or 50}),
         }
         reports[grid] = compared(own, other, out)
     return reports
