@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 from functools import reduce
+from itertools import islice
 
 import numpy as np
 
@@ -13,9 +14,10 @@ from pglearn_datasets.formulations import (
     Formulation,
     SOCOPFQuad,
     SparseSDPOPF,
+    kinks,
     network,
 )
-from pglearn_datasets.formulations.arrays import at_buses
+from pglearn_datasets.formulations.arrays import at_buses, in_service
 from pglearn_datasets.formulations.columns import Batch
 from pglearn_datasets.formulations.dual_completion import headroom_dual, jabr_dual, ohm_duals, without_angles
 from pglearn_datasets.formulations.duality import lower_bound, within_reach
@@ -24,6 +26,8 @@ from pglearn_datasets.formulations.kkt import per_sample
 from pglearn_datasets.formulations.relaxation_duals import conic_duals, semidefinite_completions
 from pglearn_datasets.grid import Case
 from pglearn_datasets.metrics.scoring.per_instance import relative
+
+_UNLIMITED = 1e3  # per unit: a generator's limit that only stands for none
 
 
 def dual_scores(formulation: Formulation, case: Case, inputs: Batch, y: Batch, optimal: Batch, scores: Batch) -> Batch:
@@ -43,8 +47,10 @@ def dual_scores(formulation: Formulation, case: Case, inputs: Batch, y: Batch, o
     return found
 
 
-def certified_bound(formulation: Formulation, case: Case, inputs: Batch, y: Batch) -> np.ndarray:
-    """The best bound among the completions of y. Weak duality holds for each, so none exceeds the optimum."""
+def certified_bound(
+    formulation: Formulation, case: Case, inputs: Batch, y: Batch, tries: int | None = None
+) -> np.ndarray:
+    """The best bound among the first `tries` completions of y. By weak duality, none exceeds the optimum."""
     case = resolve(case, inputs)
     if type(formulation) is SOCOPFQuad:
         conic = conic_duals(case, inputs, y)
@@ -54,7 +60,7 @@ def certified_bound(formulation: Formulation, case: Case, inputs: Batch, y: Batc
     rounding = 8 * np.finfo(float).eps * reduce(np.maximum, terms)
     bounds = [
         lower_bound(formulation, case, inputs, whole) - rounding * sum(per_sample(np.abs(v)) for v in whole.values())
-        for whole in _completions(formulation, case, inputs, y)
+        for whole in islice(_completions(formulation, case, inputs, y), tries)
     ]
     return np.asarray(np.fmax.reduce(bounds, initial=-np.inf))
 
@@ -63,6 +69,8 @@ def _completions(formulation: Formulation, case: Case, inputs: Batch, given: Bat
     """Duals for all rows. `lower_bound` moves them into their cones, and lets the bounds' duals take up the rest."""
     count = len(inputs["pd"])
     y = {name: given.get(name, np.zeros((count, *key.shape(case)))) for name, key in formulation.rows.items()}
+    if isinstance(formulation, SOCOPF | DCOPF):
+        y["kcl_p"] = _affordable(case, inputs, y["kcl_p"])
     if isinstance(formulation, SOCOPF):
         y["kcl_q"] = within_reach(case, inputs, y["kcl_q"])
         yield from _conic(formulation, case, inputs, y, given)
@@ -75,10 +83,26 @@ def _completions(formulation: Formulation, case: Case, inputs: Batch, given: Bat
         # pf is free and δf has no upper limit, so the two duals of a flow must agree and stay below the penalty.
         most = formulation.thermal_penalty if formulation.soft_thermal_limit else np.inf
         y["pf"] = y["ptdf_flow"] = y["ptdf_flow" if "ptdf_flow" in given else "pf"].clip(-most, most)
-        if "pg" not in given:
+        if "pg" not in given or (np.maximum(case.pgmax, -case.pgmin) >= _UNLIMITED).any():
             prices = formulation.nodal_prices(case, inputs, y)
+            change = _affordable(case, inputs, prices) - prices
+            change = change.min(-1) + change.max(-1)
+            y["power_balance"], prices = y["power_balance"] + change, prices + change[:, None]
             y["pg"] = headroom_dual(formulation, case, inputs, prices, y["reserve_requirement"])
     yield y
+
+
+def _affordable(case: Case, inputs: Batch, prices: np.ndarray) -> np.ndarray:
+    """A unit without a limit, such as an external grid, would turn the least error of its price into a huge loss."""
+    linear = in_service(np.ones((len(prices), case.G)), inputs.get("gen_status")) * (case.quadratic_cost == 0)
+    dearest = case.c1 + kinks.by_generator(case, kinks.rises(case, inputs)) if len(case.kink_gen) else case.c1
+    for limit, cost, nearer in ((-case.pgmin, case.c1, np.maximum), (case.pgmax, dearest, np.minimum)):
+        rows, units = np.nonzero(linear * (limit >= _UNLIMITED) * ~case.is_terminal)
+        if len(rows):
+            nearer.at(
+                prices := prices.copy(), (rows, case.gen_bus[units]), np.broadcast_to(cost, linear.shape)[rows, units]
+            )
+    return prices
 
 
 def _free_angles(case: Case, inputs: Batch, y: Batch, given: Batch) -> Iterator[Batch]:

@@ -57,11 +57,13 @@ def jabr_dual(formulation: SOCOPF, case: Grid, inputs: Arrays, y: Arrays, tilt: 
 
 
 def headroom_dual(formulation: EconomicDispatch, case: Grid, inputs: Arrays, prices: Array, reserve: Array) -> Array:
-    """The best dual of pg + r ≤ pgmax: what a unit would earn by running into its reserve, up to the reserve price."""
-    finite = namespace(prices).isfinite(case.pgmax)
-    knee = in_service(case.pgmax - formulation.bounds(case, inputs)["r"][1], finite)
-    marginal = case.c1 + 2 * case.quadratic_cost * knee
-    if len(case.kink_gen):
-        marginal = marginal + kinks.added_slope(case, inputs, knee)
-    earned = (network.generator_prices(case, inputs, prices) - marginal).clip(min=0)
-    return -in_service(earned.clip(max=reserve[..., None].clip(min=0)), finite)
+    """The best dual of pg + r ≤ pgmax: what a unit earns at the output where the reserve's price stops it."""
+    finite, worth = namespace(prices).isfinite(case.pgmax), network.generator_prices(case, inputs, prices)
+
+    def earned(held: Array) -> Array:
+        pg = in_service(case.pgmax - held, finite)
+        marginal = case.c1 + 2 * case.quadratic_cost * pg
+        return (worth - marginal - (kinks.added_slope(case, inputs, pg) if len(case.kink_gen) else 0)).clip(min=0)
+
+    rmin, rmax = formulation.bounds(case, inputs)["r"]
+    return -in_service(earned(rmax).clip(max=reserve[..., None]).clip(min=earned(rmin)), finite)

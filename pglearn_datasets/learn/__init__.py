@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from pglearn_datasets.learn import layers, losses
     from pglearn_datasets.learn.graphs.dataset import GraphDataset
     from pglearn_datasets.learn.graphs.loader import GraphLoader
+    from pglearn_datasets.learn.hybrid import Hybrid
     from pglearn_datasets.learn.loading.normalizer import Normalizer
     from pglearn_datasets.learn.loading.tensors import TensorLoader
     from pglearn_datasets.learn.models.checkpoint import load_model
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 __all__ = [
     "GraphDataset",
     "GraphLoader",
+    "Hybrid",
     "Normalizer",
     "Physics",
     "Proxy",
@@ -39,6 +41,7 @@ __all__ = [
 _HOMES = {
     "GraphDataset": "graphs.dataset",
     "GraphLoader": "graphs.loader",
+    "Hybrid": "hybrid",
     "Normalizer": "loading.normalizer",
     "Physics": "physics",
     "Proxy": "models.proxy",

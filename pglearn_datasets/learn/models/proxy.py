@@ -79,8 +79,11 @@ class Proxy(Model):
         self._inputs |= {feature: Key(FIELDS[name]) for feature, name in self._fields.items()}
         self._outputs = {name: formulation.primal[name] for name in physics.independent}
         self.scalers: Any = nn.ModuleDict(_scalers(physics, self._inputs | self._outputs))
-        self.network = NETWORKS[network](physics, self._inputs, self._outputs, width, depth, activation)
+        self.network = self._build(network, width, depth, activation)
         self.to(physics.grid.vmin)
+
+    def _build(self, network: str, width: int, depth: int, activation: str) -> nn.Module:
+        return NETWORKS[network](self.physics, self._inputs, self._outputs, width, depth, activation)
 
     def forward(self, batch: Tensors) -> dict[str, Tensor]:
         """Every primal variable, from a batch's `input/` columns."""
@@ -97,20 +100,13 @@ class Proxy(Model):
         if "va" in x:
             x["va"] = layers.slack_angle(x["va"], grid.island_ref)
         if self.settings["balance"]:
-            x["pg"] = _balanced(grid, inputs, x["pg"], bounds)
+            x["pg"] = balanced(grid, inputs, x["pg"], bounds)
         return self.physics.complete(batch, x)
 
     @torch.no_grad()
     def calibrate(self, train: Loader) -> Self:
         """Fit the scales of inputs and outputs, and an MLP's linear part, on the training data. Call it first."""
-        train._require_train("A model is calibrated on")
-        if not len(train.rows):
-            raise PGLearnError("The training split is empty. Generate more samples, or narrow the demand range.")
-        # Evenly spaced rows, whatever the rank: enough for these statistics, and bounded in memory.
-        size = sum(scaler.mean.numel() for scaler in self.scalers.values())
-        stride = -(-len(train.rows) // max(256, _CALIBRATION_VALUES // size))
-        like = self.physics.grid.vmin
-        batch = {name: values.to(like) for name, values in require_tensors(train._build(train.rows[::stride])).items()}
+        batch = self._sample(train)
         inputs = self._read(self.physics.inputs(batch), self.physics.grid_of(batch))
         labels = self.physics.labels(batch)
         for name, values in (inputs | labels).items():
@@ -125,6 +121,16 @@ class Proxy(Model):
     def scales(self) -> dict[str, float]:
         """How much each predicted variable varies in the training data, for `SupervisedLoss`."""
         return {name: float(self.scalers[name].scale) for name in self._outputs}
+
+    def _sample(self, train: Loader) -> dict[str, Tensor]:
+        """Evenly spaced rows, whatever the rank: enough for a calibration, and bounded in memory."""
+        train._require_train("A model is calibrated on")
+        if not len(train.rows):
+            raise PGLearnError("The training split is empty. Generate more samples, or narrow the demand range.")
+        size = sum(scaler.mean.numel() for scaler in self.scalers.values())
+        stride = -(-len(train.rows) // max(256, _CALIBRATION_VALUES // size))
+        like = self.physics.grid.vmin
+        return {name: values.to(like) for name, values in require_tensors(train._build(train.rows[::stride])).items()}
 
     def _read(self, inputs: Tensors, grid: Grid) -> dict[str, Tensor]:
         """What the network is given. A field that the batch lacks has the case's value, and an absent limit is 0."""
@@ -154,7 +160,7 @@ class Proxy(Model):
         return features
 
 
-def _balanced(grid: Grid, inputs: Tensors, pg: Tensor, bounds: Bounds) -> Tensor:
+def balanced(grid: Grid, inputs: Tensors, pg: Tensor, bounds: Bounds) -> Tensor:
     """E2ELR's repairs. DC lines keep their flows, and the real generators cover their losses."""
     (lower, upper), (rmin, rmax) = bounds["pg"], bounds["r"]
     demand, requirement = inputs["pd"].sum(-1), inputs["reserve_requirement"]

@@ -11,6 +11,7 @@ from pglearn_datasets.formulations import EconomicDispatch
 from pglearn_datasets.grid import Case
 from pglearn_datasets.learn.losses import LagrangianDualLoss, ObjectiveLoss, PenaltyLoss, SupervisedLoss
 from pglearn_datasets.learn.models.activations import DEFAULT
+from pglearn_datasets.learn.models.dual import PENALTY, DualityGapLoss, DualProxy, gap_scores
 from pglearn_datasets.learn.models.graph.model import GraphModel
 from pglearn_datasets.learn.models.graph.network import Steering
 from pglearn_datasets.learn.models.graph.point import power_unit
@@ -39,6 +40,10 @@ def _dispatch(store: Store) -> str:
     found = {name: store.header.formulation(name) for name in store.names}
     soft = {name: kind.soft_thermal_limit for name, kind in found.items() if isinstance(kind, EconomicDispatch)}
     return max(soft, key=soft.__getitem__) if soft else _AC(store)
+
+
+def _convex(store: Store) -> str:
+    return _preferring("DCOPF", "SOCOPF", _dispatch(store))(store)
 
 
 @dataclass(frozen=True)
@@ -128,6 +133,9 @@ RECIPES = {
     # Its loss grows with its multipliers, so that of one epoch cannot be compared with another's.
     "ldf": Recipe(_lagrangian, penalty=100.0, best_by="val_violation"),
     "e2elr": Recipe(_self_supervised, bounds="sigmoid", balance=True, formulation=_dispatch),
+    "dual": Recipe(
+        DualityGapLoss, PENALTY, kind=DualProxy, formulation=_convex, parts=(), scores=gap_scores, width=128, epochs=30
+    ),
     "gnn": Recipe(_supervised, network="gnn", width=32, depth=4, epochs=20, batch_size=32, learning_rate=1e-2),
     "graph": Recipe(
         _penalised_on_any_grid,

@@ -1,0 +1,165 @@
+"""A model of the duals, which is trained without labels on the bound that they certify."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import torch
+from torch import Tensor, nn
+
+from pglearn_datasets.errors import PGLearnError, warn
+from pglearn_datasets.formulations import DCOPF, SOCOPF, EconomicDispatch, network
+from pglearn_datasets.formulations.arrays import Grid
+from pglearn_datasets.formulations.columns import solved, under
+from pglearn_datasets.formulations.duality import dual_function
+from pglearn_datasets.formulations.instance import resolve
+from pglearn_datasets.formulations.kkt import price_scale
+from pglearn_datasets.learn.dc_flows import DCFlows
+from pglearn_datasets.learn.loading.loader import Loader
+from pglearn_datasets.learn.losses import ObjectiveLoss
+from pglearn_datasets.learn.models.activations import DEFAULT, activation_named
+from pglearn_datasets.learn.models.dual_dispatch import dispatched, overloads
+from pglearn_datasets.learn.models.dual_heads import DCHead, DispatchHead, SOCHead, working_range
+from pglearn_datasets.learn.models.proxy import Proxy
+from pglearn_datasets.learn.physics import Physics, Tensors
+from pglearn_datasets.solvers import BatchSolver
+from pglearn_datasets.solvers.batch import default_inputs
+from pglearn_datasets.solvers.spec import ModelSpec
+
+_HEADS: dict[type, Any] = {DCOPF: DCHead, EconomicDispatch: DispatchHead, SOCOPF: SOCHead}
+PENALTY = 10.0
+_EAGERNESS = 10.0  # how far a unit's sigmoid moves if it earns the mean price
+
+
+class DualProxy(Proxy):
+    """Predicts all duals as `dual/NAME`, and for DC-OPF and economic dispatch also the variables.
+
+    Args:
+        physics: That of DCOPF, SOCOPF or an economic dispatch.
+        width: The units in each hidden layer.
+        depth: The number of hidden layers.
+        outages: Whether the network reads the statuses.
+        fields: The fields of the case that it reads, such as `c1`.
+        activation: The hidden layers' nonlinearity.
+    """
+
+    def __init__(
+        self,
+        physics: Physics,
+        *,
+        width: int = 128,
+        depth: int = 3,
+        outages: bool = False,
+        fields: Sequence[str] = (),
+        activation: str = DEFAULT,
+    ) -> None:
+        if type(physics.formulation) not in _HEADS:
+            raise PGLearnError(
+                f"The model dual is for DCOPF, SOCOPF and economic dispatch, not {physics.name}. "
+                "For a lower bound on the AC cost, train it on SOCOPF."
+            )
+        super().__init__(physics, width=width, depth=depth, outages=outages, fields=fields, activation=activation)
+        self.settings = {
+            key: value for key, value in self.settings.items() if key not in ("network", "bounds", "balance")
+        }
+        if isinstance(physics.formulation, DCOPF):
+            physics.grid.dc_flows = DCFlows(physics.case).to(physics.grid.vmin.device)
+
+    def _build(self, network: str, width: int, depth: int, activation: str) -> nn.Module:
+        case, formulation = self.physics.case, self.physics.formulation
+        self.head: Any = _HEADS[type(formulation)](formulation, case)
+        self._units = 0 if isinstance(formulation, SOCOPF) else case.G
+        self.scalers = nn.ModuleDict({name: self.scalers[name] for name in self._inputs if name in self.scalers})
+        sizes = [sum(case.size(key.axis) if key.axis else 1 for key in self._inputs.values()), *[width] * depth]
+        hidden = [part for size in sizes[:-1] for part in (nn.Linear(size, width), activation_named(activation))]
+        last = nn.Linear(sizes[-1], len(self.head.centre) + self._units)
+        nn.init.zeros_(last.weight)
+        nn.init.zeros_(last.bias)
+        return nn.Sequential(*hidden, last)
+
+    def forward(self, batch: Tensors) -> dict[str, Tensor]:
+        inputs = self.physics.inputs(batch)
+        grid = resolve(self.physics.grid, inputs)
+        features = torch.cat(list(self._features(self._read(inputs, grid)).values()), -1)
+        for_duals, for_units = self.network(features).split([len(self.head.centre), self._units], -1)
+        y = self.head(grid, inputs, for_duals)
+        duals = {f"dual/{name}": values for name, values in y.items()}
+        if not self._units:
+            return duals
+        share = (for_units + _EAGERNESS * self._earnings(grid, inputs, y) / self.head.price).sigmoid()
+        return dispatched(self.physics, batch, grid, inputs, share) | duals
+
+    @torch.no_grad()
+    def _earnings(self, grid: Grid, inputs: Tensors, y: Tensors) -> Tensor:
+        """Each unit's price less its mean marginal cost. It has no gradient, so only the bound shapes the duals."""
+        formulation, (lower, upper) = self.physics.formulation, working_range(grid, inputs)
+        x = {"pg": (lower + upper) / 2, "δf": torch.zeros_like(y["pf"])}
+        prices = network.generator_prices(grid, inputs, formulation.nodal_prices(grid, inputs, y))
+        return prices - formulation.objective_gradient(grid, inputs, x)["pg"]
+
+    @torch.no_grad()
+    def calibrate(self, train: Loader) -> Self:
+        """Fit the scales of the inputs, and start from the duals of their mean, which is solved. No label is read."""
+        physics, like = self.physics, self.physics.grid.vmin
+        inputs = physics.inputs(self._sample(train))
+        for name, values in self._read(inputs, resolve(physics.grid, inputs)).items():
+            if name in self.scalers:
+                self.scalers[name].fit(values.reshape(len(values), -1))
+        mean = {name: values.cpu().double().mean(0, keepdim=True).numpy() for name, values in inputs.items()}
+        mean = default_inputs(physics.case) | {name: values for name, values in mean.items() if "status" not in name}
+        labels = BatchSolver(physics.case, [ModelSpec("mean", physics.formulation)], "fast").solve(mean)
+        given, y = (
+            {name: like.new_tensor(v) for name, v in part.items()} for part in (mean, under(labels, "mean/dual"))
+        )
+        if not solved(under(labels, "mean/meta")).all():
+            warn("The mean of the training inputs has no solution, so the duals start from 0. Train for longer.")
+            y = {name: torch.zeros_like(values) for name, values in y.items()}
+        grid = resolve(physics.grid, given)
+        price, dearest = physics.formulation.nodal_prices(grid, given, y).abs().mean(), price_scale(physics.case)
+        self.head.price.fill_(max(float(price), dearest / 100) if price else dearest / 2)
+        self.head.start(grid, given, y)
+        return self
+
+
+class DualityGapLoss(nn.Module):
+    """(cost + the price of overloads − the certified bound) / scale; without variables, only the bound.
+
+    An overload costs its branch's predicted dual, and `penalty` times the mean price more, so that it never pays.
+    """
+
+    def __init__(self, model: DualProxy, penalty: float) -> None:
+        super().__init__()
+        self.physics, self.scale = model.physics, ObjectiveLoss(model.physics).scale
+        self._penalty = penalty * float(model.head.price)
+
+    def forward(self, batch: Tensors, output: Tensors) -> Tensor:
+        physics, formulation = self.physics, self.physics.formulation
+        inputs, y = physics.inputs(batch), under(output, "dual")
+        grid = resolve(physics.grid, inputs)
+        loss = -_bound(physics, inputs, y)
+        if "pg" in output:
+            price = (self._penalty + y["pf"].abs() + abs(y.get("va_diff", 0) / grid.dc_b).nan_to_num(0.0)).detach()
+            if physics.is_dispatch and formulation.soft_thermal_limit:
+                price = price.clamp(max=formulation.thermal_penalty)
+            cost = formulation.objective(grid, inputs, {**output, "δf": torch.zeros_like(output["pf"])})
+            loss = loss + cost + (price * overloads(physics, grid, inputs, output["pf"])).sum(-1)
+        return loss.mean() / self.scale
+
+
+def _bound(physics: Physics, inputs: Tensors, y: Tensors) -> Tensor:
+    """Scoring's bound. An absent limit would make it −∞ here, where scoring moves the price that is at fault."""
+    grid, limits = resolve(physics.grid, inputs), {}
+    for name in {"pg", "qg"} & physics.formulation.primal.keys():
+        limits[f"{name}min"], limits[f"{name}max"] = working_range(grid, inputs, name)
+    return dual_function(physics.formulation, grid, {**inputs, **limits}, y, far=1e3)
+
+
+def gap_scores(model: DualProxy, batch: Tensors) -> dict[str, Tensor]:
+    """For validation, without labels: the loss at the usual penalty, the bound, and what a hybrid would keep at 1%."""
+    physics, output = model.physics, model(batch)
+    bound = _bound(physics, physics.inputs(batch), under(output, "dual"))
+    scores = {"val_loss": DualityGapLoss(model, PENALTY)(batch, output), "val_bound": bound.mean()}
+    if "pg" in output:
+        gap = (physics.objective(batch, output) - bound) / bound.abs().clamp(min=1e-9)
+        worst = torch.stack([v.reshape(len(gap), -1).amax(-1) for v in physics.violations(batch, output).values()])
+        scores |= {"val_certified_gap": gap.mean(), "val_kept": ((worst.amax(0) < 1e-4) & (gap < 0.01)).float().mean()}
+    return scores
