@@ -80,3 +80,15 @@ def test_predictions_for_version_3_score_the_same():
     assert evaluate(VERSION_3 / "predictions.h5")["signed_gap"]["mean"] == pytest.approx(
         costs[1] / costs[0] - 1, abs=1e-6
     )
+
+
+def test_converted_data_of_version_3_opens_whole():
+    """It is that of version 1, by way of OPFData's format."""
+    converted = Path(__file__).parent / "format-3/converted"
+    assert {name: len(rows) for name, rows in load_dataset(converted).items()} == {
+        "train": 3,
+        "validation": 1,
+        "test": 1,
+    }
+    np.testing.assert_array_equal(*(read_all(data)["ACOPF/primal/pg"] for data in (converted, VERSION_1 / "paper")))
+    assert verify(converted)["passed"]

@@ -101,7 +101,7 @@ def test_archives_keep_their_splits_credit_and_use(documents, tmp_path):
     assert "license: cc-by-4.0" in card and "DeepMind Technologies" in card
     assert open_store(parquet).splits == ("train", "validation", "test") and open_store(parquet).header.version == 3
     assert verify(generate(out, 2, tmp_path / "more", formulations="ACOPF", workers=1, progress=False))["passed"]
-    with pytest.raises(PGLearnError, match="OPFData. Run pglearn convert"):
+    with pytest.raises(PGLearnError, match=r"OPFData. Run pglearn convert"):
         load_dataset(paths[0])
 
 
