@@ -11,6 +11,7 @@ import torch
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.grid import Case
 from pglearn_datasets.learn.models.dual import DualProxy
+from pglearn_datasets.learn.models.feasible import FeasibleModel
 from pglearn_datasets.learn.models.graph.model import GraphModel
 from pglearn_datasets.learn.models.model import Model
 from pglearn_datasets.learn.models.proxy import Proxy
@@ -21,7 +22,7 @@ from pglearn_datasets.storage.conventions.case_json import dump_header, parse_he
 from pglearn_datasets.storage.writing.atomic import replacing
 
 NEWEST = 3  # 2 is for a Proxy that reads fields of the case, and 3 for another activation or kind of model
-KINDS: dict[str, type[Model]] = {"proxy": Proxy, "dual": DualProxy, "graph": GraphModel}
+KINDS: dict[str, type[Model]] = {"proxy": Proxy, "dual": DualProxy, "feasible": FeasibleModel, "graph": GraphModel}
 CHECKPOINT = "model.pt"
 UNREADABLE = (
     pickle.UnpicklingError,

@@ -109,9 +109,7 @@ class Proxy(Model):
         batch = self._sample(train)
         inputs = self._read(self.physics.inputs(batch), self.physics.grid_of(batch))
         labels = self.physics.labels(batch)
-        for name, values in (inputs | labels).items():
-            if name in self.scalers:
-                self.scalers[name].fit(values.reshape(len(values), -1))
+        self._fit_scalers(inputs | labels)
         if isinstance(self.network, MLP) and self.settings["bounds"] == "clamp":
             targets = {name: self.scalers[name](labels[name].reshape(len(inputs["pd"]), -1)) for name in self._outputs}
             self.network.fit_linear(self._features(inputs), targets)
@@ -131,6 +129,11 @@ class Proxy(Model):
         stride = -(-len(train.rows) // max(256, _CALIBRATION_VALUES // size))
         like = self.physics.grid.vmin
         return {name: values.to(like) for name, values in require_tensors(train._build(train.rows[::stride])).items()}
+
+    def _fit_scalers(self, columns: Tensors) -> None:
+        for name, values in columns.items():
+            if name in self.scalers:
+                self.scalers[name].fit(values.reshape(len(values), -1))
 
     def _read(self, inputs: Tensors, grid: Grid) -> dict[str, Tensor]:
         """What the network is given. A field that the batch lacks has the case's value, and an absent limit is 0."""

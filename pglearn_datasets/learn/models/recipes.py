@@ -12,6 +12,7 @@ from pglearn_datasets.grid import Case
 from pglearn_datasets.learn.losses import LagrangianDualLoss, ObjectiveLoss, PenaltyLoss, SupervisedLoss
 from pglearn_datasets.learn.models.activations import DEFAULT
 from pglearn_datasets.learn.models.dual import PENALTY, DualityGapLoss, DualProxy, gap_scores
+from pglearn_datasets.learn.models.feasible import BeyondLimitLoss, FeasibleModel, repaired_scores
 from pglearn_datasets.learn.models.graph.model import GraphModel
 from pglearn_datasets.learn.models.graph.network import Steering
 from pglearn_datasets.learn.models.graph.point import power_unit
@@ -132,6 +133,15 @@ RECIPES = {
     "penalty": Recipe(_penalised, penalty=10.0),
     # Its loss grows with its multipliers, so that of one epoch cannot be compared with another's.
     "ldf": Recipe(_lagrangian, penalty=100.0, best_by="val_violation"),
+    "feasible": Recipe(
+        lambda model, _: BeyondLimitLoss(model),
+        kind=FeasibleModel,
+        depth=2,
+        epochs=60,
+        learning_rate=2e-3,
+        parts=("primal", "dual"),
+        scores=repaired_scores,
+    ),
     "e2elr": Recipe(_self_supervised, bounds="sigmoid", balance=True, formulation=_dispatch),
     "dual": Recipe(
         DualityGapLoss, PENALTY, kind=DualProxy, formulation=_convex, parts=(), scores=gap_scores, width=128, epochs=30

@@ -59,14 +59,15 @@ def _loaders(
     source: Source, name: str, recipe: Recipe, split: str, validation: float, seed: int
 ) -> tuple[TensorLoader, TensorLoader | None]:
     store, size = open_store(source), recipe.batch_size
-    train = TensorLoader(source, size, shuffle=True, formulation=name, split=split, parts=recipe.parts, seed=seed)
+    parts = [part for part in recipe.parts if part != "dual" or f"{name}/dual" in store.stored_groups]
+    train = TensorLoader(source, size, shuffle=True, formulation=name, split=split, parts=parts, seed=seed)
     train._require_train("A model learns from")
     if not len(train.rows) or not store.rows("test"):
         raise PGLearnError(f"{source}: the train or test split is empty. Generate more feasible samples.")
     if not validation:
         return train, None
     if "validation" in store.splits and store.rows("validation"):
-        return train, TensorLoader(source, size, formulation=name, split="validation", parts=recipe.parts)
+        return train, TensorLoader(source, size, formulation=name, split="validation", parts=parts)
     return train.hold_out(validation, seed)
 
 
