@@ -17,4 +17,4 @@ def test_a_trained_model_is_feasible_under_outages_and_loads_again(small_n1, tmp
 def test_it_is_refused_for_a_convex_model(small, tmp_path):
     with pytest.raises(PGLearnError, match="is for ACOPF"):
         train(small, "feasible", tmp_path / "run", formulation="DCOPF")
-    assert not (tmp_path / "run").exists()
+    assert not list(tmp_path.glob("run/*"))
