@@ -1,8 +1,8 @@
-"""The two rows of every leaderboard: the solver, and a linear regression. Each is saved as timed predictions."""
+"""What every leaderboard has: trained runs, tables, and the timed predictions of the solver and a regression."""
 
 import itertools
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import torch
 from pglearn_datasets import save_predictions
 from pglearn_datasets.formulations.columns import Batch, concatenate, take, under
 from pglearn_datasets.formulations.instance import varied
-from pglearn_datasets.learn import Physics, Proxy, TensorLoader
+from pglearn_datasets.learn import Physics, Proxy, TensorLoader, train
 from pglearn_datasets.metrics import measure
 from pglearn_datasets.metrics.leaderboard.ranking import SOLVER
 from pglearn_datasets.solvers import BatchSolver
@@ -21,6 +21,21 @@ from pglearn_datasets.storage import open_store
 
 BATCH = 256  # as `pglearn train` times its models
 _SINGLES = 50
+
+
+def trained(data: Path, model: str, run: Path, **settings: Any) -> Path:
+    """The run, beside which a file has the CPU time that `train` took."""
+    if not (run / "predictions.h5").exists():
+        start = time.process_time()
+        train(data, model, run, resume=True, **settings)
+        run.with_suffix(".seconds").write_text(f"{time.process_time() - start:.0f}")
+    return run
+
+
+def markdown(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
+    """The first row has the headings."""
+    rule = ["---" if at < text_columns else "---:" for at in range(len(rows[0]))]
+    return "".join(f"| {' | '.join(line)} |\n" for line in (rows[0], rule, *rows[1:]))
 
 
 def split_inputs(data: Path, split: str = "test") -> Batch:

@@ -51,7 +51,7 @@ def repairs(data: Path, run: Path) -> list[list[str]]:
         for name in list(ways)[: 2 if repeat else None]:
             results[name], speed = timed(*ways[name])
             speeds[name] = max(speeds[name], speed["throughput"])
-    rows = [["Model", "Feasible", "Mean gap", "Max gap", "Iterations", "Beyond Newton", "Per second", "Solver's times"]]
+    rows = [["Model", "Feasible", "Mean gap", "Max gap", "Iterations", "Beyond Newton", "Per second", "Speed-up"]]
     for name, x in results.items():
         iterations = np.asarray(x.pop("iterations", np.nan))
         report = evaluate(x, data, formulation="ACOPF", tolerance=TOLERANCE)

@@ -1,67 +1,105 @@
-"""Generate 12,500 samples of 118_ieee, train every model and a linear regression, and write a leaderboard.
+"""Generate 12,500 samples of each grid, train every model, and write the leaderboards.
 
-    python benchmarks/leaderboard.py [--out runs/leaderboard] [--data DIR]
+    OMP_NUM_THREADS=1 python benchmarks/leaderboard.py [PART ...] [--out runs/leaderboard]
 
-OUT gets the dataset (unless --data names one), a run and a report for each model, and leaderboard.md. Every model
-has its default settings. The same command again continues after the last model that finished.
+The parts are `models`, `feasible`, `dual` and `graph`; by default all, in about an hour. OUT gets the datasets, a run
+and a report for each model, and PART.md. Every model has its default settings. The same command again keeps the
+datasets and runs that are finished, and scores and times them anew.
 """
 
 import argparse
 import json
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from baselines import BASELINES
+import certified
+import feasible_model
+import graph_model
+from baselines import BASELINES, SOLVER, markdown, speedup, trained
 
 from pglearn_datasets import PGLearnError, evaluate, generate
-from pglearn_datasets.learn import train
 
 Report = dict[str, Any]
-MODELS = {"ACOPF": (*BASELINES, "mlp", "penalty", "ldf", "gnn"), "EDSoftThermal": (*BASELINES, "mlp", "e2elr")}
+DATASETS: dict[str, dict[str, Any]] = {
+    # All of the formulations decide which samples are feasible, and so the split.
+    "118_ieee": {"formulations": "ACOPF,DCOPF,SOCOPF,EDSoftThermal", "reserves": (0.5, 1)},
+    "118_ieee-nminus1": {"formulations": "ACOPF", "n_minus_1": True},
+    "300_ieee": {"formulations": "ACOPF"},
+    "1354_pegase": {"formulations": "ACOPF"},
+}
+MODELS = {"ACOPF": ("mlp", "penalty", "ldf", "gnn", "feasible"), "EDSoftThermal": ("mlp", "e2elr")}
 GROUPS = {"ACOPF": ("kcl_p", "kcl_q", "sm_fr"), "EDSoftThermal": ("power_balance", "reserve_requirement")}
 
 
-def scored(data: Path, formulation: str, model: str, out: Path, epochs: int | None) -> Report:
-    run = out / f"{formulation}-{model}"
-    if model in BASELINES:
-        BASELINES[model](data, formulation, run)
-    elif not (run / "predictions.h5").exists():
-        train(data, model, run, formulation=formulation, epochs=epochs)
-    report = evaluate(run / "predictions.h5", data)
-    run.with_suffix(".json").write_text(json.dumps(report, indent=2))
-    return report
+class Bench:
+    def __init__(self, out: Path, epochs: int | None) -> None:
+        self.out, self.epochs = out, epochs
+
+    def data(self, name: str) -> Path:
+        return generate(name.removesuffix("-nminus1"), 12500, self.out / name, **DATASETS[name])
+
+    def run(self, name: str, model: str, formulation: str = "ACOPF") -> Path:
+        folder = self.out / f"{name}-{formulation}-{model}"
+        if model in BASELINES:
+            return BASELINES[model](self.data(name), formulation, folder).parent
+        return trained(self.data(name), model, folder, formulation=formulation, epochs=self.epochs)
+
+    def models(self) -> Iterator[str]:
+        for formulation, models in MODELS.items():
+            reports = {}
+            for model in (*BASELINES, *models):
+                run = self.run("118_ieee", model, formulation)
+                reports[model] = evaluate(run / "predictions.h5", self.data("118_ieee"))
+                run.with_suffix(".json").write_text(json.dumps(reports[model], indent=2))
+            yield f"### {formulation}, {reports[SOLVER]['samples']:,} test samples\n"
+            yield markdown(table(GROUPS[formulation], reports))
+
+    def feasible(self) -> Iterator[str]:
+        runs = {name: self.run(name, "feasible") for name in DATASETS}
+        for name, run in runs.items():
+            yield f"### {name}, trained in {run.with_suffix('.seconds').read_text()} CPU-seconds\n"
+            yield markdown(feasible_model.repairs(self.data(name), run))
+        yield "### Warm starts on 118_ieee\n"
+        yield markdown(feasible_model.warm_starts(self.data("118_ieee"), runs["118_ieee"]))
+
+    def dual(self) -> Iterator[str]:
+        data = self.data("118_ieee")
+        runs = {name: self.run("118_ieee", "dual", name) for name in certified.FORMULATIONS}
+        yield certified.bounds_table(data, runs)
+        yield certified.hybrid_table(data, runs, self.run("118_ieee", "feasible"))
+
+    def graph(self) -> Iterator[str]:
+        reports = graph_model.graph_reports(self.out / "graph", self.data("118_ieee-nminus1"), self.epochs)
+        yield graph_model.graph_table(reports)
 
 
-def table(formulation: str, reports: dict[str, Report]) -> str:
-    groups = GROUPS[formulation]
-    lines = [["Model", "Mean gap", "Max gap", "Total violation", *(f"Worst `{group}`" for group in groups), "Distance"]]
-    lines.append(["---", *["---:"] * (len(lines[0]) - 1)])
+def table(groups: tuple[str, ...], reports: dict[str, Report]) -> list[list[str]]:
+    worst = (f"Worst `{group}`" for group in groups)
+    rows = [["Model", "Feasible", "Mean gap", "Max gap", "Total violation", *worst, "Distance", "Speed-up"]]
     for model, report in reports.items():
         gap, violations = report["optimality_gap"], report["violations"]
         figures = [sum(group["total"]["mean"] for group in violations.values())]
         figures += [*(violations[group]["max"]["mean"] for group in groups), report["distance_to_optimal"]["mean"]]
-        lines.append([model, f"{gap['mean']:.3%}", f"{gap['max']:.2%}", *(f"{figure:.3g}" for figure in figures)])
-    title = f"### {formulation}, {reports['linear']['samples']:,} test samples"
-    return "\n".join([title, "", *(f"| {' | '.join(line)} |" for line in lines), ""])
+        rows.append([model, f"{report['feasible_share']:.1%}", f"{gap['mean']:.3%}", f"{gap['max']:.2%}"])
+        rows[-1] += [*(f"{figure:.3g}" for figure in figures), speedup(report, reports[SOLVER])]
+    return rows
 
 
 def main() -> None:
+    parts = ["models", "feasible", "dual", "graph"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", default=parts)
     parser.add_argument("--out", type=Path, default=Path("runs/leaderboard"))
-    parser.add_argument("--data", type=Path, help="a dataset with ACOPF and EDSoftThermal, instead of generating one")
     parser.add_argument("--epochs", type=int, help="for a quick trial")
     given = parser.parse_args()
-    formulations = "ACOPF,DCOPF,SOCOPF,EDSoftThermal"  # all of them decide which samples are feasible, and so the split
-    data = given.data or generate(
-        "118_ieee", 12500, given.out / "118_ieee", formulations=formulations, reserves=(0.5, 1)
-    )
-    text = "\n".join(
-        table(formulation, {model: scored(data, formulation, model, given.out, given.epochs) for model in models})
-        for formulation, models in MODELS.items()
-    )
-    (given.out / "leaderboard.md").write_text(text)
-    print(text)
+    if unknown := set(given.parts) - set(parts):
+        parser.error(f"there is no part {unknown.pop()}")
+    for part in given.parts:
+        text = "\n".join(getattr(Bench(given.out, given.epochs), part)())
+        (given.out / f"{part}.md").write_text(text)
+        print(text)
 
 
 if __name__ == "__main__":
