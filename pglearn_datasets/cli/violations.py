@@ -48,8 +48,10 @@ def explanation(asked: str, description: Mapping[str, Any] | None) -> Iterator[s
         return
     if (kind := description["formulation"]) == asked:
         yield "The least violation that makes it feasible:"
-    else:
+    elif asked == "ACOPF":
         yield f"Ipopt is absent or found no least violation. This is that of {kind}, and {asked} may need more:"
+    else:
+        yield f"The least violation of {kind}, which stands in for {asked}:"
     shown: list[Entry] = []
     for entry in entries:
         if len(shown) < _MOST_LINES and sum(entry["quantity"] == it["quantity"] for it in shown) < _MOST_OF_A_KIND:
@@ -71,9 +73,7 @@ def _entry(case: Case, violation: Violation, unit: str) -> Entry:
         scale = -scale
     value, limit = scale * violation.value, scale * violation.limit + 0.0
     places = [f"bus {bus}" for bus in buses]
-    name = f"{part} {number}" + (
-        f" ({' to '.join(places)})" if part == "branch" else "".join(f" at {at}" for at in places)
-    )
+    where = f" ({' to '.join(places)})" if part == "branch" else "".join(f" at {place}" for place in places)
     return {
         "part": part,
         "number": number,
@@ -83,7 +83,7 @@ def _entry(case: Case, violation: Violation, unit: str) -> Entry:
         "limit": limit,
         "amount": abs(value - limit),
         "unit": unit,
-        "text": f"{name}: {_finding(violation.quantity, value, limit, unit)}",
+        "text": f"{part} {number}{where}: {_finding(violation.quantity, value, limit, unit)}",
     }
 
 

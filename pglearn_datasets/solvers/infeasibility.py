@@ -28,6 +28,9 @@ _A_LITTLE_MORE = 1.2
 _NOISE = 1e-6  # per unit or radians
 _VOLTAGES = np.array([0.5, 1.5])  # times the limits. Further out, power is missing instead
 _FREE = dict.fromkeys(network.FLOWS, (-np.inf, np.inf))  # these bounds only repeat the ratings
+# AC needs these where Ipopt is absent or fails. Unlike SOC, DC cannot burn a surplus. What cures AC cures SDP.
+_STAND_INS: dict[str, tuple[Formulation, ...]] = {"ACOPF": (SOCOPF(), DCOPF()), "SOCOPFQuad": (SOCOPF(),)}
+_STAND_INS |= dict.fromkeys(("SDPOPF", "SparseSDPOPF"), (ACOPF(), SOCOPF()))
 _FOUND = (Termination.LOCALLY_SOLVED, Termination.ALMOST_LOCALLY_SOLVED)
 
 
@@ -59,16 +62,14 @@ class LeastViolation:
 
 def is_explained(formulation: Formulation) -> bool:
     """A plug-in has constraints that are unknown here."""
-    return formulation.kind in _SOLVERS
+    return formulation.kind in (*_SOLVERS, *_STAND_INS)
 
 
 def least_violation(formulation: Formulation, case: Case, time_limit: float) -> LeastViolation | None:
-    """At the case's own demand, or None if the solvers fail. `time_limit` is for each of their runs.
-
-    Where Ipopt is absent or fails, AC gets the answer of SOC, or else of DC, which cannot burn a surplus in its lines.
-    """
+    """At the case's own demand, or None if the solvers fail. `time_limit` is for each run."""
     inputs = take(default_inputs(case), 0)
-    for model in [formulation, SOCOPF(), DCOPF()] if formulation.kind == ACOPF.kind else [formulation]:
+    own = [formulation] if formulation.kind in _SOLVERS else []
+    for model in (*own, *_STAND_INS.get(formulation.kind, ())):
         found = _ranked(model, case, inputs, time_limit)
         if found and found[0].quantity == "active power" and any(each.quantity != "active power" for each in found):
             # The others may only buy a little less of it, through the losses. Then they are no causes.

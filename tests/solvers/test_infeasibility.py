@@ -113,3 +113,4 @@ def test_without_ipopt_a_simpler_model_explains(monkeypatch):
     assert "This is that of SOCOPF" in text[0]
     assert text[-1] == "In all: 0.538 per unit of voltage at 41 buses."
     assert "This is that of DCOPF" in lines(changed(PLAIN, "pgmin", 0, 2.9))[0]
+    assert "of SOCOPF, which stands in for SparseSDPOPF" in lines(feeder("case17me"), "SparseSDPOPF")[0]
