@@ -152,6 +152,7 @@ class Semidefinite:
     w: Array
     wr: Array
     wi: Array
+    free: Array | None = None  # by branch: whose wr and wi the completion may replace
     fill: np.ndarray | None = None
 
     def violation(self) -> Array:
@@ -159,12 +160,13 @@ class Semidefinite:
         if isinstance(self.w, Magnitude):
             return self.w
         parts = [self.w, self.wr, self.wi]
-        w, wr, wi = (part if isinstance(part, np.ndarray) else part.detach().cpu().double().numpy() for part in parts)
+        w, wr, wi = map(_as_numpy, parts)
+        free = np.broadcast_to(self.free is not None and _as_numpy(self.free) != 0, wr.shape)[..., self.pattern.lead]
         entries = _entries(self.pattern, wr, wi)
         least, gradient = np.zeros((*w.shape[:-1], 1)), np.zeros((*w.shape[:-1], w.shape[-1] + 2 * entries.shape[-1]))
         for at in np.ndindex(w.shape[:-1]):
             fill = None if self.fill is None else self.fill[at][:, 0] + 1j * self.fill[at][:, 1]
-            least[at], gradient[at] = shortfall(self.pattern, w[at].astype(float), entries[at], fill)
+            least[at], gradient[at] = shortfall(self.pattern, w[at], entries[at], free[at], fill)
         if isinstance(self.w, np.ndarray):
             return least + np.zeros(w.shape)
         by_w, *by_entry = np.split(gradient, [w.shape[-1], w.shape[-1] + entries.shape[-1]], axis=-1)
@@ -199,6 +201,10 @@ class Semidefinite:
 
 
 Constraint = Equal | Between | Disk | RotatedCone | Semidefinite
+
+
+def _as_numpy(values: Array) -> np.ndarray:
+    return np.asarray(values if isinstance(values, np.ndarray) else values.detach().cpu().double(), float)
 
 
 def _entries(pattern: Pattern, real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:

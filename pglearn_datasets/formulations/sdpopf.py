@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from pglearn_datasets.errors import PGLearnError
-from pglearn_datasets.formulations.arrays import Array, Arrays, Grid, like, summed, where
+from pglearn_datasets.formulations.arrays import Array, Arrays, Grid, in_service, like, summed, where
 from pglearn_datasets.formulations.cliques import pattern_of
 from pglearn_datasets.formulations.constraints import Between, Constraint, Equal, Repeated, Semidefinite
 from pglearn_datasets.formulations.schema import BRANCH, BUS, Bounds, Key
@@ -21,7 +21,7 @@ DENSE_LIMIT = 120  # buses
 
 
 class SparseSDPOPF(Relaxation):
-    """The row `s` is W ⪰ 0. The rows `sr` and `si` say that parallel branches agree in wr and wi."""
+    """The row `s` is W ⪰ 0. The rows `sr` and `si` say that parallel branches in service agree in wr and wi."""
 
     kind = "SparseSDPOPF"
     rows: ClassVar[Mapping[str, Key]] = {**Relaxation.rows, "s": BUS, "sr": BRANCH, "si": BRANCH}
@@ -46,17 +46,19 @@ class SparseSDPOPF(Relaxation):
 
     def constraints(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Constraint]:
         """A solver may add the entries that no branch has, as `fill`, which spares the check the search for them."""
+        status, (wr, wi) = inputs.get("branch_status"), _entries(case, inputs, x).values()
+        free = None if status is None else _share_in_service(case, status) == 0
         return super().constraints(case, inputs, x) | {
-            "s": Semidefinite(pattern_of(case), x["w"], x["wr"], x["wi"], x.get("fill")),
-            "sr": Equal(x["wr"] - pair_mean(case, x["wr"])),
-            "si": Equal(x["wi"] - pair_mean(case, x["wi"], signed=True)),
+            "s": Semidefinite(pattern_of(case), x["w"], wr, wi, free, x.get("fill")),
+            "sr": Equal(in_service(x["wr"] - wr, status)),
+            "si": Equal(in_service(x["wi"] - wi, status)),
         }
 
     def groups(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Constraint]:
         groups, share = super().groups(case, inputs, x), pattern_of(case).share
-        for name in ("wr", "wi"):
+        for name, entry in _entries(case, inputs, x).items():
             if isinstance(limits := groups[name], Between):
-                groups[name] = Repeated(limits.lower, limits.value, limits.upper, share)
+                groups[name] = Repeated(limits.lower, entry, limits.upper, share)
         return groups
 
     def priced_gradients(self, case: Grid, inputs: Arrays, x: Arrays, y: Arrays) -> dict[str, Array]:
@@ -67,7 +69,7 @@ class SparseSDPOPF(Relaxation):
         by, share = super().priced_gradients(case, inputs, x, y), like(case.vmax, pattern_of(case).share)
         by["w"] = by["w"] + 2 * y["s"]
         for name, dual in (("wr", "sr"), ("wi", "si")):
-            by[name] = pair_mean(case, by[name], name == "wi") + 4 * share * y[dual] - (1 - share) * y.get(name, 0.0)
+            by[name] = _pair_mean(case, by[name], name == "wi") + 4 * share * y[dual] - (1 - share) * y.get(name, 0.0)
         return by
 
     def nearest_duals(self, case: Grid, y: Arrays) -> Arrays:
@@ -88,7 +90,21 @@ class SDPOPF(SparseSDPOPF):
             )
 
 
-def pair_mean(case: Grid, values: Array, signed: bool = False) -> Array:
+def _entries(case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Array]:
+    """By branch: the mean wr and wi of its pair's branches in service. A graph has nothing to say of the others."""
+    status = inputs.get("branch_status")
+    means = {name: _pair_mean(case, in_service(x[name], status), name == "wi") for name in ("wr", "wi")}
+    if status is None:
+        return means
+    share = _share_in_service(case, status)
+    return {name: where(share > 0, mean / (share + (share == 0)), x[name]) for name, mean in means.items()}
+
+
+def _share_in_service(case: Grid, status: Array) -> Array:
+    return _pair_mean(case, in_service(like(case.vmax, np.ones(status.shape[-1])), status))
+
+
+def _pair_mean(case: Grid, values: Array, signed: bool = False) -> Array:
     """By branch: the mean over it and its twins. If `signed`, an opposed twin counts as its negative."""
     pattern = pattern_of(case)
     if not pattern.twins:

@@ -55,29 +55,29 @@ def least_eigenvalue(matrix: sparse.csc_array) -> float:
 
 
 def shortfall(
-    pattern: Pattern, diagonal: np.ndarray, entries: np.ndarray, fill: np.ndarray | None = None
+    pattern: Pattern, diagonal: np.ndarray, entries: np.ndarray, free: np.ndarray, fill: np.ndarray | None = None
 ) -> tuple[float, np.ndarray]:
     """The least t ≥ 0 for which the matrix plus t·I has a semidefinite completion, to 1e-6, and t's gradient.
 
-    `entries` lacks the fill. The t returned is never too low, since it comes from the eigenvalues of an actual
-    completion: the given `fill` or that of rank 1 if it will do, and otherwise the best that Clarabel finds.
-    The gradient is by the diagonal, then the entries' real parts, then their imaginary parts.
+    `entries` lacks the fill, and the completion may replace those that are `free`. The t returned is never too low,
+    since it comes from the eigenvalues of an actual completion: the given `fill` or that of rank 1 if it will do, and
+    otherwise the best that Clarabel finds. The gradient is by the diagonal, the real parts, then the imaginary parts.
     """
-    known = np.concatenate([diagonal, entries.real, entries.imag])
-    if not np.isfinite(known).all():
-        return np.nan, np.zeros(len(known))
+    flat = np.zeros(len(diagonal) + 2 * len(entries))
+    if not np.isfinite(diagonal.sum() + entries.sum()):
+        return np.nan, flat
 
-    def lacking(fill: np.ndarray) -> float:
-        elements = _elements(diagonal, np.concatenate([entries, fill]))
+    def lacking(whole: np.ndarray) -> float:
+        elements = _elements(diagonal, whole)
         return max(0.0, *(-np.linalg.eigvalsh(elements[block]).min() for block in pattern.blocks))
 
-    least = lacking(_rank_one(pattern, diagonal, entries) if fill is None else fill)
-    if least <= _SETTLED:
-        return least, np.zeros(len(known))
-    scale = np.abs(known).max()
-    fill, gradient = _best_fill(pattern, known / scale)
-    least = min(least, lacking(scale * fill))
-    return least, gradient * (least > _SETTLED)
+    whole = np.concatenate([entries, _rank_one(pattern, diagonal, entries) if fill is None else fill])
+    if (least := lacking(whole)) <= _SETTLED:
+        return least, flat
+    is_fill = np.arange(len(whole)) >= len(entries)
+    whole, gradient = _best_completion(pattern, diagonal, whole, np.append(free, is_fill[is_fill]))
+    least = min(least, lacking(whole))
+    return least, gradient[~np.concatenate([np.zeros(len(diagonal), bool), is_fill, is_fill])] * (least > _SETTLED)
 
 
 def cone_rows(pattern: Pattern, bases: list[np.ndarray] | None = None) -> sparse.csr_array:
@@ -186,25 +186,27 @@ def _tree(pattern: Pattern) -> list[tuple[int, int, int]]:
 
 
 @lru_cache(maxsize=4)
-def _completion_rows(pattern: Pattern) -> tuple[sparse.csc_array, sparse.csc_array]:
-    """`cone_rows` in two parts: by what is known, and by t and the fill."""
-    rows = sparse.csc_array(cone_rows(pattern))
-    is_fill = np.arange(pattern.ends.shape[1]) >= len(pattern.lead)
-    is_fill = np.concatenate([np.zeros(pattern.buses, bool), is_fill, is_fill])
-    by_shift = sparse.csc_array(rows[:, : pattern.buses].sum(1)[:, None])
-    return rows[:, ~is_fill], sparse.hstack([by_shift, rows[:, is_fill]], format="csc")
+def _plain_rows(pattern: Pattern) -> sparse.csc_array:
+    return sparse.csc_array(cone_rows(pattern))
 
 
-def _best_fill(pattern: Pattern, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _best_completion(
+    pattern: Pattern, diagonal: np.ndarray, entries: np.ndarray, free: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """All entries, with the `free` ones chosen for the least t, and t's gradient."""
     import clarabel
 
-    by_known, by_free = _completion_rows(pattern)
-    free, settings = by_free.shape[1], clarabel.DefaultSettings()
+    rows, is_free = _plain_rows(pattern), np.concatenate([np.zeros(pattern.buses, bool), free, free])
+    values = np.concatenate([diagonal, entries.real, entries.imag]) * ~is_free
+    by_shift = sparse.csc_array(rows[:, : pattern.buses].sum(1)[:, None])
+    by_free, scale = sparse.hstack([by_shift, rows[:, is_free]], format="csc"), np.abs(values).max() or 1.0
+    size, settings = by_free.shape[1], clarabel.DefaultSettings()
     tolerances = dict.fromkeys(("tol_gap_abs", "tol_feas"), _SETTLED / 10)
     for name, value in ({"verbose": False, "max_threads": 1} | solver_settings(pattern) | tolerances).items():
         setattr(settings, name, value)
-    problem = sparse.csc_array((free, free)), np.eye(1, free)[0], -by_free, by_known @ known, cones(pattern)
+    problem = sparse.csc_array((size, size)), np.eye(1, size)[0], -by_free, rows @ values / scale, cones(pattern)
     if not (solution := clarabel_solution(*problem, settings)):
-        return np.zeros(free // 2), np.zeros(len(known))
-    real, imaginary = np.nan_to_num(solution.x[1:]).reshape(2, -1)
-    return real + 1j * imaginary, -by_known.T @ np.nan_to_num(solution.z)
+        return entries, np.zeros(len(values))
+    values[is_free] = scale * np.nan_to_num(solution.x[1:])
+    real, imaginary = values[pattern.buses :].reshape(2, -1)
+    return real + 1j * imaginary, -rows.T @ np.nan_to_num(solution.z) * ~is_free

@@ -44,7 +44,7 @@ def test_the_shortfall_is_at_most_what_was_taken_from_a_semidefinite_matrix(seed
     pattern, factor = random_pattern(random, 7, 11), normal(random, 7, rank) / 2
     matrix = factor @ factor.conj().T
     entries = matrix[tuple(pattern.ends[:, : len(pattern.lead)])]
-    found, _ = shortfall(pattern, matrix.diagonal().real - taken, entries)
+    found, _ = shortfall(pattern, matrix.diagonal().real - taken, entries, np.zeros(len(entries), bool))
     assert found <= taken + 1e-6 and (rank > 1 or found >= taken - 1e-9)
 
 

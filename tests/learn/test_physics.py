@@ -186,6 +186,7 @@ def test_the_semidefinite_violation_has_the_gradient_of_its_optimum():
     physics = Physics(load_case("5_pjm"), "SparseSDPOPF").double()
     case, random = physics.case, torch.Generator().manual_seed(0)
     batch = {"input/pd": torch.tensor(case.pd)[None], "input/qd": torch.tensor(case.qd)[None]}
+    batch["input/branch_status"] = torch.arange(case.E)[None] != 2
     x = {
         name: torch.rand(1, *key.shape(case), generator=random).double()
         for name, key in physics.formulation.primal.items()

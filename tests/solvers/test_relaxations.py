@@ -77,6 +77,8 @@ def test_twins_share_their_entry_and_outages_free_it(twinned):
     assert np.arctan2(x["wi"], x["wr"])[0, 0] == pytest.approx(0.015, abs=1e-6) and x["wi"][1, 0] > 0.02
     assert np.abs([y["sr"][3, 0], y["si"][3, 0]]).max() < 1e-3
     assert passes(kkt_errors(SparseSDPOPF(), case, inputs, x, y)).all()
+    of_a_graph = x | {name: x[name] * inputs["branch_status"] for name in ("wr", "wi")}
+    assert max(group.max() for group in SparseSDPOPF().violations(case, inputs, of_a_graph).values()) < 1e-5
 
 
 def test_the_duals_are_those_of_the_real_matrix(twinned):
