@@ -60,6 +60,8 @@ def to_pyomo(
         _economic_dispatch(m, d, kind)
     else:
         raise PGLearnError(f"{kind.kind} has no Pyomo model: it extends no built-in formulation, or is an SDP.")
+    for g, *terms in zip(d.qcost_gen, d.qcost_0, d.qcost_1, d.qcost_2, strict=True) if "qg" in kind.primal else ():
+        m.cost.expr += d.gen_status[g] * sum(c * m.qg[g] ** power for power, c in enumerate(terms) if c)
     return m
 
 

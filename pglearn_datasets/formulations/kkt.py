@@ -174,6 +174,8 @@ def price_scale(case: Grid) -> Any:
     largest = np.max(np.abs(case.c1) + 2 * case.quadratic_cost * output, axis=-1, initial=0)
     if len(case.kink_gen):
         largest = np.maximum(largest, np.abs(case.kink_slope).max(axis=-1))
+    if len(case.qcost_gen):
+        largest = np.maximum(largest, (np.abs(case.qcost_1) + 2 * case.qcost_2).max())
     return np.where(largest == 0, 1.0, largest) if largest.ndim else float(largest) or 1.0
 
 

@@ -53,6 +53,12 @@ def kink_fields(case: Grid) -> dict[str, np.ndarray]:
     return fields
 
 
+def reactive_cost_fields(case: Case) -> dict[str, np.ndarray]:
+    """By generator, if any has such a cost."""
+    names = ("qcost_2", "qcost_1", "qcost_0") if len(case.qcost_gen) else ()
+    return {name: placed(np.zeros(case.G), case.qcost_gen, getattr(case, name)) for name in names}
+
+
 def has_iron_losses(case: Case) -> bool:
     """Whether a branch has a shunt conductance."""
     shunts = np.abs(case.gff - case.g * case.inverse_tap**2) + np.abs(case.gtt - case.g)

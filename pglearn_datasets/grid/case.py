@@ -28,6 +28,7 @@ PUBLISHED_ARRAYS: Mapping[str, tuple[str, ...]] = {
 }
 OPTIONAL_ARRAYS: Mapping[str, tuple[str, ...]] = {
     "kink": ("kink_gen", "kink_pg", "kink_slope"),
+    "qcost": ("qcost_gen", "qcost_0", "qcost_1", "qcost_2"),
     "dcline": ("dcline_from", "dcline_to", "dcline_loss"),
     "other_ref": ("other_refs",),
     "dc_short": ("dc_shorts",),
@@ -35,7 +36,7 @@ OPTIONAL_ARRAYS: Mapping[str, tuple[str, ...]] = {
 ARRAYS = {**PUBLISHED_ARRAYS, **OPTIONAL_ARRAYS}
 INDICES: Mapping[str, str] = {
     **dict.fromkeys(("load_bus", "gen_bus", "bus_fr", "bus_to", "other_refs"), "bus"),
-    **dict.fromkeys(("kink_gen", "dcline_from", "dcline_to"), "gen"),
+    **dict.fromkeys(("kink_gen", "qcost_gen", "dcline_from", "dcline_to"), "gen"),
     "dc_shorts": "branch",
 }
 DERIVED = (
@@ -60,6 +61,7 @@ class Case:
 
     - At a *kink*, the cost of generator `kink_gen` takes the slope `kink_slope`, from the output `kink_pg` on. Kinks
       are sorted by generator and output, and `c1` is the slope before the first.
+    - The reactive output of generator `qcost_gen` costs qcost_0 + qcost_1·qg + qcost_2·qg².
     - A *DC line* joins two terminals, which count as generators. The pg of `dcline_from` is minus the power sent. All
       of that but the share `dcline_loss` arrives at the bus of `dcline_to`, whose own pg is minus the standing loss.
     - `other_refs` has the reference bus of each island but that of `ref_bus`.
@@ -111,6 +113,10 @@ class Case:
     kink_gen: np.ndarray = field(default_factory=_none)
     kink_pg: np.ndarray = field(default_factory=_none)
     kink_slope: np.ndarray = field(default_factory=_none)
+    qcost_gen: np.ndarray = field(default_factory=_none)
+    qcost_0: np.ndarray = field(default_factory=_none)
+    qcost_1: np.ndarray = field(default_factory=_none)
+    qcost_2: np.ndarray = field(default_factory=_none)
     dcline_from: np.ndarray = field(default_factory=_none)
     dcline_to: np.ndarray = field(default_factory=_none)
     dcline_loss: np.ndarray = field(default_factory=_none)

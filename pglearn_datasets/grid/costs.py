@@ -53,6 +53,20 @@ def cost_arrays(
     return arrays | {"kink_gen": owners, "kink_pg": outputs / base_mva, "kink_slope": rates * base_mva}
 
 
+def reactive_cost_arrays(cost: Table, base_mva: float, network: Network, changes: Changes) -> dict[str, np.ndarray]:
+    """From one row per generator. `exact` keeps convex polynomials up to degree 2."""
+    given = np.nan_to_num(cost.values[:, COST["COST"] - 1 :]).any(axis=1)
+    kept = given & (cost["MODEL"] == COST_MODELS["POLYNOMIAL"]) & (cost["NCOST"] <= 3) & (network == "exact")
+    coefficients = np.zeros((len(cost), 3))
+    if kept.any():
+        coefficients[kept] = _polynomials(rows := cost.take(kept), _without_padding(rows, ~kept[kept], changes))
+    kept &= coefficients[:, 2] >= 0
+    which = ", being piecewise, concave or above degree 2" * (network == "exact")
+    changes.record("dropped {} reactive cost{s}" + which, given & ~kept, is_loss=True)
+    arrays = {f"qcost_{power}": coefficients[kept, power] * base_mva**power for power in range(3)}
+    return arrays | {"qcost_gen": np.flatnonzero(kept)}
+
+
 def chord_extras(cost: Table, base_mva: float) -> dict[str, np.ndarray]:
     """The generator, c0 and c1 of each piecewise cost's chord, by which a dataset that holds those knows its file."""
     units = np.flatnonzero(cost["MODEL"] == COST_MODELS["PW_LINEAR"])

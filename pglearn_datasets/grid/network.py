@@ -11,9 +11,9 @@ from pglearn_datasets.grid.branches import branch_arrays, dc_shorts, record_dc_m
 from pglearn_datasets.grid.case import Case, DCModel, Network
 from pglearn_datasets.grid.changes import Changes, listed
 from pglearn_datasets.grid.checks import check_structure, check_values
-from pglearn_datasets.grid.costs import chord_extras, cost_arrays
+from pglearn_datasets.grid.costs import chord_extras, cost_arrays, reactive_cost_arrays
 from pglearn_datasets.grid.matpower import Table, Tables
-from pglearn_datasets.grid.matpower.columns import COST, GEN
+from pglearn_datasets.grid.matpower.columns import GEN
 from pglearn_datasets.grid.oddities import mended, without_loops
 
 _NAMED_FIELDS = 30
@@ -43,10 +43,13 @@ def build_case(tables: Tables, name: str, network: Network, dc_model: DCModel = 
         changes.record("set {} shunt conductance{s} to 0", gs != 0, is_loss=True)
         gs = np.zeros(len(bus))
 
-    _record_unmodelled(tables, tables.gencost, gen, changes)
+    _record_unmodelled(tables, gen, changes)
     generators = len(gen)
     costs = cost_arrays(tables.gencost.take(gen.rows), gen["PMIN"], gen["PMAX"], base, network, changes)
     chords = chord_extras(tables.gencost.take(gen.rows), base) if network == "exact" else {}
+    reactive = {}
+    if len(tables.gencost) > len(tables.gen):
+        reactive = reactive_cost_arrays(tables.gencost.take(len(tables.gen) + gen.rows), base, network, changes)
     if kept.dcline is not None and len(kept.dcline):
         gen, costs = dc_lines.with_terminals(gen, costs, kept.dcline, tables.dclinecost, base, changes)
     gen_bus, bus_fr, bus_to = (bus.find(numbers) for numbers in (gen["GEN_BUS"], branch["F_BUS"], branch["T_BUS"]))
@@ -76,6 +79,7 @@ def build_case(tables: Tables, name: str, network: Network, dc_model: DCModel = 
         bus_to=bus_to,
         dc_shorts=dc_shorts(bus, branch) if (network, dc_model) == ("exact", "powermodels") else [],
         **costs,
+        **reactive,
         **branches,
         extras=_bus_and_gen_extras(bus, gen, base, changes) | branch_extras | chords,
     )
@@ -100,7 +104,7 @@ def _for_network(tables: Tables, network: Network) -> Tables:
     return replace(tables, unmodelled=unmodelled, ignored=ignored, dcline=None, dclinecost=None, branch_additions={})
 
 
-def _record_unmodelled(tables: Tables, gencost: Table, gen: Table, changes: Changes) -> None:
+def _record_unmodelled(tables: Tables, gen: Table, changes: Changes) -> None:
     for part, number in tables.unmodelled.items():
         changes.record(f"dropped {{}} {part}", number, is_loss=True)
     if tables.ignored:
@@ -110,9 +114,6 @@ def _record_unmodelled(tables: Tables, gencost: Table, gen: Table, changes: Chan
     # MATPOWER's rule for what is a dispatchable load. One without reactive limits keeps its power factor of 1.
     loads = (gen["PMIN"] < 0) & (gen["PMAX"] == 0) & ((gen["QMIN"] != 0) | (gen["QMAX"] != 0))
     changes.record("dropped the fixed power factor of {} dispatchable load{s}", loads, is_loss=True)
-    if len(gencost) > len(tables.gen):
-        reactive = np.nan_to_num(gencost.values[len(tables.gen) + gen.rows, COST["COST"] - 1 :])
-        changes.record("dropped {} reactive cost{s}", reactive.any(axis=1), is_loss=True)
 
 
 def _bus_and_gen_extras(bus: Table, gen: Table, base_mva: float, changes: Changes) -> dict[str, np.ndarray]:

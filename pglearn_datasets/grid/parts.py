@@ -19,6 +19,8 @@ def first_fault(case: "Case") -> str | None:
             return f"the cost of generator {case.kink_gen[bad.argmax()] + 1} is not convex: its slope falls at a kink."
         if (bad := case.quadratic_cost[case.kink_gen] != 0).any():
             return f"the cost of generator {case.kink_gen[bad.argmax()] + 1} has both kinks and a 'c2'."
+    if (case.qcost_2 < 0).any() or len(set(case.qcost_gen)) < len(case.qcost_gen):
+        return "a 'qcost_2' is negative, or a generator is in 'qcost_gen' twice."
     if len(case.dcline_from):
         if len(set(case.dcline_from)) < len(case.dcline_from) or np.isin(case.dcline_to, case.dcline_from).any():
             return "a generator in 'dcline_from' is a terminal more than once."

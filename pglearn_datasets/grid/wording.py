@@ -13,6 +13,7 @@ def further_parts(case: Case) -> str | None:
     counts = {
         "{} islands": len(case.ref_buses) * bool(len(case.other_refs)),
         "{} piecewise linear cost{s}": len(np.unique(case.kink_gen)),
+        "{} reactive cost{s}": len(case.qcost_gen),
         "MATPOWER's DC model": case.dc_model == "matpower",
         "{} DC line{s}, whose terminals count among the generators": len(case.dcline_from),
     }

@@ -92,6 +92,7 @@ class Physics(nn.Module):
     def objective(self, batch: Tensors, x: Tensors) -> Tensor:
         """The cost of each instance."""
         self._check(x, ("pg", "δf") if self.is_dispatch else ("pg",))
+        self._check(x, ("qg",) * self.formulation.prices_reactive(self.grid))
         return self.formulation.objective(self.grid, self._inputs(batch), x)
 
     def violations(self, batch: Tensors, x: Tensors) -> dict[str, Tensor]:

@@ -128,7 +128,7 @@ def _sources(case: Case) -> Case:
     buses = np.unique(case.gen_bus)
     none, nothing = np.zeros(len(buses)), np.zeros(case.N)
     fields = dict.fromkeys(("c0", "c1", "c2"), none) | dict.fromkeys(
-        OPTIONAL_ARRAYS["kink"] + OPTIONAL_ARRAYS["dcline"], none[:0]
+        OPTIONAL_ARRAYS["kink"] + OPTIONAL_ARRAYS["qcost"] + OPTIONAL_ARRAYS["dcline"], none[:0]
     )
     fields |= {"pgmin": none - np.inf, "qgmin": none - np.inf, "pgmax": none + np.inf, "qgmax": none + np.inf}
     fields |= {"gen_bus": buses, "pd": nothing, "qd": nothing, "load_bus": np.arange(case.N)}

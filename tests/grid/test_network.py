@@ -159,10 +159,10 @@ def test_piecewise_costs(edited, points, line, kinks, report):
     assert report in warning if report else warning == DC_NOTE
 
 
-def test_reactive_costs_are_dropped(edited):
-    case, warning = edited("mpc.gencost = [mpc.gencost; 2 * mpc.gencost];")
-    assert case.c1.tolist() == [1000, 1500]
-    assert "dropped 2 reactive costs" in warning
+def test_reactive_costs_are_kept_unless_piecewise(edited):
+    case, warning = edited("mpc.gencost = [mpc.gencost; mpc.gencost]; mpc.gencost(end / 2 + 1, 1:6) = [1 0 0 1 0 7];")
+    assert (case.c1.tolist(), case.qcost_gen.tolist(), case.qcost_1.tolist()) == ([1000, 1500], [1], [1500])
+    assert "dropped 1 reactive cost, being piecewise" in warning
 
 
 @pytest.mark.parametrize(

@@ -64,7 +64,6 @@ def test_loads_keep_the_bus_order_of_the_file(read):
 @pytest.mark.parametrize(
     ("name", "report"),
     [
-        ("case9Q", "dropped 3 reactive costs"),
         ("case_RTS_GMLC", "straightened 1 piecewise cost whose slope falls by rounding"),
     ],
 )

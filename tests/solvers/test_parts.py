@@ -138,3 +138,16 @@ def test_dispatch_refuses_islands(plain):
 def test_parts_that_mean_nothing_are_refused(plain, change, message):
     with pytest.raises(PGLearnError, match=message):
         replace(plain, **change)
+
+
+@pytest.mark.parametrize("kind", ["ACOPF", "SOCOPF"])
+def test_reactive_costs(plain, kind):
+    case = replace(plain, **KINKS, qcost_gen=[1, 3], qcost_0=[5, 0], qcost_1=[100, -50], qcost_2=[0, 900])
+    inputs, x, y, meta = labelled(case, kind, drawn(case, kind))
+    value, other = meta["primal_objective_value"], labelled(case, kind, drawn(case, kind), "reference")[3]
+    np.testing.assert_allclose(value, other["primal_objective_value"], rtol=1e-5)
+    reactive = 5 + 100 * x["qg"][:, 1] + (900 * x["qg"][:, 3] - 50) * x["qg"][:, 3]
+    np.testing.assert_allclose(value, get_formulation("DCOPF").objective(case, inputs, x) + reactive)
+    assert set(meta["solver"]) == {"fast"}
+    if kind == "SOCOPF":
+        np.testing.assert_allclose(lower_bound(get_formulation(kind), case, inputs, y), value, rtol=1e-5)

@@ -13,6 +13,7 @@ from pglearn_datasets.formulations.source_fields import (
     finite_limits,
     has_iron_losses,
     kink_fields,
+    reactive_cost_fields,
     source_fields,
 )
 from pglearn_datasets.grid import Case
@@ -190,7 +191,7 @@ def _gen_features(content: Content) -> dict[str, Feature]:
     features = {**content.fields((*_LIMITS, "c2", "c1", "c0")), **content.inputs("gen")}
     if len(case.dcline_from):
         features["terminal"] = placed(-1.0 * case.is_terminal, case.dcline_from, 1.0)
-    return features | content.fields(list(kink_fields(case)))
+    return features | content.fields(list(kink_fields(case))) | reactive_cost_fields(case)
 
 
 def _dc_lines(content: Content, store: StoreKey, step: int = 1) -> list[Block]:
@@ -210,6 +211,7 @@ def _warn_of_what_opfdata_lacks(case: Case) -> None:
     parts = {
         "the kinks of piecewise costs (c1 is the first slope)": len(case.kink_gen),
         "DC lines (each shows as two unconnected generators)": len(case.dcline_from),
+        "reactive costs": len(case.qcost_gen),
         "iron losses": has_iron_losses(case),
     }
     if lacking := [name for name, present in parts.items() if present]:

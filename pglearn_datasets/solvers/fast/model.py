@@ -10,6 +10,7 @@ from pglearn_datasets.formulations.arrays import Arrays, Grid, end_to_end
 from pglearn_datasets.formulations.kkt import price_scale
 from pglearn_datasets.formulations.ptdf import shift_flows
 from pglearn_datasets.grid import Case
+from pglearn_datasets.grid.parts import placed
 from pglearn_datasets.solvers.branches import flow_coefficients, idle_voltages
 from pglearn_datasets.solvers.fast.kernels import ac, dc, soc
 from pglearn_datasets.solvers.fast.kernels.arrays import AC, DC, REACTIVE, SOC, Network, Sample
@@ -57,6 +58,9 @@ class Model:
             demand[0] = demand[0] - network.outflow(grid, shift_flows(grid, inputs))
         gens, sides = np.nonzero(self.free)
         costs = _last_axis(grid.c1, grid.quadratic_cost)[..., gens, :] * (sides == 0)[:, None]
+        if len(grid.qcost_gen):
+            reactive = placed(np.zeros((grid.G, 2)), grid.qcost_gen, _last_axis(grid.qcost_1, grid.qcost_2))
+            costs = costs + reactive[gens] * (sides == REACTIVE)[:, None]
         costs = _flat(costs, 2) * (not self.slacks) / np.asarray(price_scale(grid))[..., None]
         lower, upper = _variable_limits(grid, kind, self.free, self.slacks)
         widen, below = _SLIVER * (upper - lower < _SLIVER), net.bound_sign < 0

@@ -97,8 +97,8 @@ def dc_label(
 
 def _with_output_duals(formulation: Formulation, case: Case, inputs: Arrays, x: Batch, y: Batch) -> Batch:
     """A generator's dual is its marginal cost less its price, also where its limits coincide."""
-    marginal = formulation.objective_gradient(case, inputs, x)["pg"]
-    duals = {"pg": marginal - network.generator_prices(case, inputs, y["kcl_p"])}
+    marginal = formulation.objective_gradient(case, inputs, x)
+    duals = {"pg": marginal["pg"] - network.generator_prices(case, inputs, y["kcl_p"])}
     if "qg" in x:
-        duals["qg"] = in_service(0.0 - y["kcl_q"][:, case.gen_bus], inputs["gen_status"])
+        duals["qg"] = in_service(marginal.get("qg", 0.0) - y["kcl_q"][:, case.gen_bus], inputs["gen_status"])
     return y | duals

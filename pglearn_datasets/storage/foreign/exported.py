@@ -24,6 +24,7 @@ _BATCH_BYTES = 2**21  # either format takes several times as much
 
 def _unwritable(case: Case) -> list[str]:
     found = ["piecewise costs"] * bool(case.size("kink")) + ["DC lines"] * bool(case.size("dcline"))
+    found += ["reactive costs"] * bool(case.size("qcost"))
     for ends, plain in admittances(fields_of(case) | {"branch_status": np.ones(case.E)}).items():
         if not np.allclose(plain, getattr(case, f"g{ends}") + 1j * getattr(case, f"b{ends}"), rtol=1e-7, atol=0):
             return [*found, "branches with iron losses or unequal ends"]
