@@ -4,6 +4,7 @@ import io
 import itertools
 import os
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -93,7 +94,10 @@ def _sheets(given: Costs) -> tuple[Path, dict[str, list[str]]]:
 
 
 def _records(path: Path, lines: Sequence[str], separator: str) -> Iterator[Record]:
-    return read_records(path, lines, separator, lambda cells: sum(map(is_number, cells)) > 1)
+    def is_row(cells: Sequence[str]) -> bool:
+        return any(map(is_number, cells)) and "".join(cells).count('"') % 2 == 0  # or else it closes a quote
+
+    return read_records(path, lines, separator, is_row)
 
 
 def _find_layout(path: Path, lines: Sequence[str]) -> _Layout | None:
@@ -140,16 +144,16 @@ def _layout_at(records: Sequence[Record], separator: str, lines: Sequence[str], 
 
 
 def _is_units(cells: Sequence[str]) -> bool:
-    has_unit = any(re.search(r"/|\bper\b|^\W*(?:mw|eur|usd|[$€£])\W*$", cell, re.IGNORECASE) for cell in cells)
+    has_unit = any(re.search(r"/|\bper\b|^\W*(?:mw|eur|usd|[$€£])\W*$|^-+$", cell, re.IGNORECASE) for cell in cells)
     return has_unit and not any(is_number(_amount(cell)) for cell in cells)
 
 
 def _is_comment(cells: Sequence[str]) -> bool:
-    return cells[0].startswith(("#", "%", "//")) and not re.fullmatch(r"#\d+", cells[0])
+    return cells[0].startswith(("#", "%", "//", "```")) and not re.fullmatch(r"#\d+", cells[0])
 
 
 def _amount(cell: str) -> str:
-    return cell.strip("$€£¥ \u00a0")
+    return unicodedata.normalize("NFKC", cell).strip("$€£¥ ")
 
 
 def _check_headings(path: Path, layout: _Layout) -> None:
@@ -216,8 +220,8 @@ def _costs(path: Path, layout: _Layout, rows: dict[int, list[str]], changes: Cha
 
 def _row_problem(layout: _Layout, row: Sequence[str], given: Mapping[tuple[str, int], float]) -> str | None:
     powers, values = ({number for role, number in given if role == part} for part in ("power", "value"))
-    if not given:
-        return "has no cost. Write 0 for a generator that is free."
+    if not given or (not powers and layout.of("c1") and ("c1", 0) not in given):
+        return "has no cost per MWh. Write 0 for a generator that is free."
     if powers != values or len(powers) == 1:
         return "needs at least two points, each with a power and a cost."
     if powers and any(given.get((term, 0)) for term in POWERS):

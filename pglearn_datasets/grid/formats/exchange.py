@@ -4,6 +4,7 @@ Its own export drops three-winding transformers and the conductances of branches
 """
 
 import io
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -65,6 +66,13 @@ def record_notes(diagnostics: Sequence[Any], changes: Changes) -> None:
 
 
 def read_psse(text: str, path: Path) -> Imported:
+    # powerio would take an older file, which states no revision and has other columns, for revision 33.
+    header = next((line for line in io.StringIO(text) if line.strip() and not line.startswith("@!")), "")
+    if len(re.findall(r"[^\s,]+", header.partition("/")[0])) < 3:
+        raise PGLearnError(
+            f"{path}: does not begin like a RAW file of revision 32 to 35, with a line such as '0, 100.0, 33'. Save it "
+            "in one of those, or convert an older one with MATPOWER's psse2mpc."
+        )
     changes = Changes()
     with through_powerio(path) as powerio:
         module = powerio.parse(io.StringIO(text), format="psse", name="grid.raw")
@@ -118,11 +126,12 @@ def _add_star(elements: Elements, transformer: Element, bus: Element, changes: C
     elements.shunts.append({"bus": star, "in_service": True, **magnetising})
     z12, z23, z31 = (complex(pair["r"], pair["x"]) for pair in transformer["z"])
     legs = (z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2
-    for winding, leg in zip(transformer["windings"], legs, strict=True):
+    statuses = transformer["extras"].get("winding_in_service", [True] * 3)
+    for winding, leg, status in zip(transformer["windings"], legs, statuses, strict=True):
         if abs(leg) < _LEAST_REACTANCE:
             changes.add(f"gave the winding from bus {winding['bus']} to {star} a reactance of {_LEAST_REACTANCE:g}")
             leg = 1j * _LEAST_REACTANCE
-        ends = {"from_id": winding["bus"], "to_id": star, "in_service": True, "angmin": -360, "angmax": 360}
+        ends = {"from_id": winding["bus"], "to_id": star, "in_service": status, "angmin": -360, "angmax": 360}
         no_shunts = dict.fromkeys(("g_fr", "b_fr", "g_to", "b_to"), 0.0)
         elements.branches.append(winding | ends | no_shunts | {"r": leg.real, "x": leg.imag})
 

@@ -29,8 +29,8 @@ _NUMBERS = {
 def read_powermodels(data: Mapping[str, Any], source: Path | str) -> Imported:
     if data.get("multinetwork") or "nw" in data:
         raise PGLearnError(f"{source}: holds several networks. Save the one that is meant, from its 'nw'.")
-    if not _is_number(data.get("baseMVA")):
-        raise PGLearnError(f"{source}: needs a number as its 'baseMVA'.")
+    if not _is_number(data.get("baseMVA")) or not isinstance(data.get("per_unit"), bool):
+        raise PGLearnError(f"{source}: needs a number as its 'baseMVA', and true or false as its 'per_unit'.")
     parts = {kind: _checked(data.get(kind) or {}, kind, source) for kind in _NUMBERS}
     parts["switch"] = {key: switch for key, switch in parts["switch"].items() if switch.get("status", 1)}
     changes = Changes()
@@ -38,15 +38,15 @@ def read_powermodels(data: Mapping[str, Any], source: Path | str) -> Imported:
         if kind not in (*_NUMBERS, "areas") and isinstance(others, Mapping) and others:
             changes.add(f"ignored {kind!r:.60}, which no formulation models", is_loss=True)
 
-    settings = {key: data[key] for key in ("baseMVA", "per_unit") if key in data}
-    text = json.dumps(settings | parts, default=lambda value: np.asarray(value).tolist() if np.ndim(value) else None)
+    settings = {key: data[key] for key in ("baseMVA", "per_unit")}
+    text = json.dumps(settings | parts, default=_plain)
     with through_powerio(source) as powerio:
         module = powerio.parse(io.StringIO(text), format="powermodels-json", name="grid.json")
         elements = elements_of(module.value, changes)
     record_notes(module.diagnostics, changes)
     by_current = [branch for branch in elements.branches if branch["c_rating_a"] and not branch["rate_a"]]
     for branch in by_current:
-        branch["rate_a"] = branch["c_rating_a"] * (elements.base_mva if data.get("per_unit") else 1)
+        branch["rate_a"] = branch["c_rating_a"] * (elements.base_mva if data["per_unit"] else 1)
     changes.record("took the current limit of {} branch{es} as one on apparent power", len(by_current), is_loss=True)
     name = data["name"] if isinstance(data.get("name"), str) else None
     return as_imported(elements, source, name, changes, list(parts["gen"]))
@@ -71,6 +71,10 @@ def _checked(parts: Any, kind: str, source: Path | str) -> dict[str, dict[str, A
             raise PGLearnError(f"{source}: {kind} {key} needs a list of numbers as its 'cost'.")
         checked[str(key)] = part | {"index": int(key)}
     return checked
+
+
+def _plain(value: object) -> object:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else None
 
 
 def _is_number(value: object) -> bool:

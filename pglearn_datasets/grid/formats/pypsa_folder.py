@@ -1,5 +1,6 @@
 """PyPSA's folders of CSV files. powerio passes over some columns in silence, which are applied or named here."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -7,12 +8,21 @@ import numpy as np
 
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.grid.changes import Changes, listed
-from pglearn_datasets.grid.formats.exchange import Elements, as_imported, elements_of, record_notes, through_powerio
+from pglearn_datasets.grid.formats.exchange import (
+    Element,
+    Elements,
+    as_imported,
+    elements_of,
+    record_notes,
+    through_powerio,
+)
 from pglearn_datasets.grid.formats.imported import Imported
 from pglearn_datasets.grid.matpower import limits
 
 _BASE_MVA = 100.0  # PyPSA's own is 1, on which a solver's tolerances would be watts
 _TABLES = ("network", "buses", "generators", "loads", "lines", "transformers", "links")
+_SERIES = ("marginal_cost", "marginal_cost_quadratic", "s_max_pu")  # of which the first snapshot is read here
+_MOST_NAMED = 60
 # What changes an optimum of PyPSA's and none here, if it is not PyPSA's default.
 _UNMODELLED = {
     **dict.fromkeys(("p_nom_extendable", "s_nom_extendable", "committable", "stand_by_cost", "bus2"), 0),
@@ -24,7 +34,7 @@ _UNMODELLED = {
 def read_pypsa(folder: Path, source: Path | str) -> Imported:
     if sum(file.stat().st_size for file in folder.glob("*.csv") if file.is_file()) > limits.FILE_BYTES:
         raise PGLearnError(f"{source}: has more than {limits.FILE_BYTES >> 20} MiB, the limit. Export fewer snapshots.")
-    changes, tables = Changes(), {name: _table(folder / f"{name}.csv", source) for name in _TABLES}
+    changes, tables = Changes(), {name: _table(folder, name, source) for name in _TABLES}
     _check_impedances(tables, source)
     with through_powerio(source) as powerio:
         module = powerio.parse(folder, format="pypsa-csv")
@@ -33,29 +43,39 @@ def read_pypsa(folder: Path, source: Path | str) -> Imported:
             changes.add(f"took the first of {len(network)} snapshots")
             network = network[0]
         elements = elements_of(network, changes)
-    record_notes(module.diagnostics, changes)
+    # It has a note or two on each file that it skips, and a solved network has dozens.
+    skipped = {
+        note.message: re.match(r"`(.*?)\.csv` (?:ignored|is outside)", note.message) for note in module.diagnostics
+    }
+    record_notes([note for note in module.diagnostics if not skipped[note.message]], changes)
+    files = {f"{match[1]}.csv" for match in skipped.values() if match and match[1].partition("-")[2] not in _SERIES}
 
     _mend_branches(elements, tables)
-    for link, c2, c1 in zip(elements.hvdc, *_costs(tables["links"]), strict=True):
-        link["cost"] = {"model": 2, "ncost": 3, "coeffs": [c2, c1, 0]}
-    if not np.any([*_costs(tables["generators"])]):
-        elements.generators = [unit | {"cost": None} for unit in elements.generators]
+    _set_costs(elements.generators, tables["generators"])
+    _set_costs(elements.hvdc, tables["links"])
     if "powerio_base_mva" not in tables["network"]:
         _rebase(elements)
-    _record_unmodelled(tables, elements, changes)
+    _record_unmodelled(tables, sorted(files), changes)
+    _mend_buses(elements, tables["buses"], changes)
     names = list(tables["network"].get("name", []))
     return as_imported(
         elements, source, names[0] if names else None, changes, list(tables["generators"].get("name", []))
     )
 
 
-def _table(file: Path, source: Path | str) -> Any:
+def _table(folder: Path, kind: str, source: Path | str) -> Any:
     import pandas as pd
 
+    file = folder / f"{kind}.csv"
     try:
-        return pd.read_csv(file, dtype={"name": str}) if file.is_file() else pd.DataFrame()
-    except (OSError, ValueError) as error:
+        table = pd.read_csv(file, converters={"name": str}) if file.is_file() else pd.DataFrame()
+        for name in _SERIES:
+            if (file := folder / f"{kind}-{name}.csv").is_file():
+                first = table["name"].map(pd.read_csv(file, nrows=1).iloc[0])
+                table[name] = first.where(first.notna(), table.get(name, np.nan))
+    except (OSError, ValueError, LookupError) as error:
         raise PGLearnError(f"{source}: {file.name} cannot be read ({error!s:.200}). Export it again.") from None
+    return table
 
 
 def _column(table: Any, name: str, default: float) -> np.ndarray:
@@ -66,8 +86,12 @@ def _column(table: Any, name: str, default: float) -> np.ndarray:
     return np.where(cells.isna(), default, pd.to_numeric(cells, errors="coerce").astype(float).fillna(1))
 
 
-def _costs(table: Any) -> tuple[np.ndarray, np.ndarray]:
-    return _column(table, "marginal_cost_quadratic", 0), _column(table, "marginal_cost", 0)
+def _set_costs(parts: list[Element], table: Any) -> None:
+    """If all are 0, the network has no costs."""
+    costs = np.column_stack([_column(table, name, 0) for name in ("marginal_cost_quadratic", "marginal_cost")])
+    has_costs = costs.any()
+    for part, cost in zip(parts, costs, strict=True):
+        part["cost"] = {"model": 2, "ncost": 3, "coeffs": [*cost, 0]} if has_costs else None
 
 
 def _check_impedances(tables: dict[str, Any], source: Path | str) -> None:
@@ -112,7 +136,7 @@ def _rebase(elements: Elements) -> None:
         branch |= {key: branch[key] / factor for key in ("g_fr", "b_fr", "g_to", "b_to")}
 
 
-def _record_unmodelled(tables: dict[str, Any], elements: Elements, changes: Changes) -> None:
+def _record_unmodelled(tables: dict[str, Any], files: list[str], changes: Changes) -> None:
     ignored = [
         f"{kind}.{name}"
         for kind, table in tables.items()
@@ -120,9 +144,11 @@ def _record_unmodelled(tables: dict[str, Any], elements: Elements, changes: Chan
         if (_column(table, name, default) != default).any()
     ]
     ignored += [f"{kind}.p_set" for kind in ("generators", "links") if _column(tables[kind], "p_set", 0).any()]
-    if ignored:
-        changes.add(f"ignored {listed(ignored, len(ignored))}", is_loss=True)
-    buses = tables["buses"]
+    if ignored or files:
+        changes.add(f"ignored {listed([*ignored, *files], _MOST_NAMED)}", is_loss=True)
+
+
+def _mend_buses(elements: Elements, buses: Any, changes: Changes) -> None:
     if [str(bus["id"]) for bus in elements.buses] != list(buses.get("name", [])):
         changes.add("numbered the buses from 1 in their order")
     low, high = _column(buses, "v_mag_pu_min", 0), _column(buses, "v_mag_pu_max", np.inf)

@@ -63,6 +63,19 @@ def test_a_raw_file_with_what_matpower_lacks(powerio, admittances):
     np.testing.assert_allclose(admittances(case), 100 * theirs.toarray(), rtol=1e-9)
 
 
+def test_a_winding_may_be_out_of_service(powerio, tmp_path):
+    (tmp_path / "a.raw").write_text(RAW.read_text().replace("'T1', 1,", "'T1', 3,"))
+    case = read_case(tmp_path / "a.raw", costs="uniform")
+    assert case.extras["bus_id"][case.bus_fr[case.bus_to == case.N - 1]].tolist() == [2, 30]
+
+
+@pytest.mark.parametrize(("header", "message"), [("0, 100.0 / PSS/E-29.0", "revision 32"), ("0, 100.0, 30", '"30"')])
+def test_an_older_revision_is_refused(powerio, tmp_path, header, message):
+    (tmp_path / "a.raw").write_text(RAW.read_text().replace("0, 100.0, 33, 0, 0, 60.0", header))
+    with pytest.raises(PGLearnError, match=message):
+        read_case(tmp_path / "a.raw", costs="uniform")
+
+
 @pytest.fixture
 def powermodels():
     bus = {"bus_type": 3, "vmin": 0.9, "vmax": 1.1}
@@ -111,7 +124,9 @@ def pypsa_folder(tmp_path):
         "buses": "name,v_nom\nnorth,380\nsouth,380\ntown,110",
         "lines": "name,bus0,bus1,x,r,s_nom,s_max_pu\na,north,south,10,1,100,0.7",
         "transformers": "name,bus0,bus1,x,r,b,s_nom,tap_ratio,tap_side\nt,south,town,0.1,0.01,-0.02,300,1.05,1",
-        "generators": "name,bus,p_nom,marginal_cost,committable\nwind,north,300,10,False\ngas,town,300,50,True",
+        "generators": "name,bus,p_nom,marginal_cost,committable\nwind,north,300,10,False\ngas,town,300,0,True",
+        "snapshots": ",snapshot\n0,noon\n1,night",
+        "generators-marginal_cost": ",gas\n0,50\n1,40",
         "loads": "name,bus,p_set\nl,town,200",
         "links": "name,bus0,bus1,p_nom,efficiency,marginal_cost\nk,north,town,20,0.95,1",
     }
