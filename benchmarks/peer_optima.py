@@ -65,7 +65,6 @@ class Pypower:
 
         if len(self.grid.get("gencost", ())) > len(self.grid["gen"]):
             yield "without reactive costs", {"edit": without_reactive_costs}
-        yield "at a tighter tolerance", TIGHT
 
     def model(self, case: Case) -> Model:
         grid = pypower.api.ext2int(copy.deepcopy(self.grid))
@@ -80,8 +79,12 @@ class Pandapower:
     grid: Any
     tried: Any = None
 
-    def optimum(self, kind: str, **options: Any) -> float:
+    def optimum(self, kind: str, with_asymmetric: bool = False, **options: Any) -> float:
         net = copy.deepcopy(self.grid)
+        if with_asymmetric:
+            loads = net.asymmetric_load.query("in_service")
+            p, q = (loads.filter(regex=f"^{letter}_[abc]_").sum(axis=1) * loads["scaling"] for letter in "pq")
+            pandapower.create_loads(net, loads["bus"].to_numpy(), p.to_numpy(), q.to_numpy())
         for table in (net.gen, net.sgen):  # it refuses to go without these columns, though they may be empty
             for name in {"min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"}.difference(table):
                 table[name] = np.nan
@@ -92,12 +95,13 @@ class Pandapower:
         return net.res_cost
 
     def causes(self, kind: str) -> Iterator[tuple[str, dict[str, Any]]]:
+        if len(self.grid.asymmetric_load):
+            yield "with its asymmetric loads", {"with_asymmetric": True, "calculate_voltage_angles": False}
         if kind == "ACOPF":
             if any("max_loading_percent" in self.grid[name] for name in ("line", "trafo", "trafo3w")):
                 yield "with limits on apparent power", {"OPF_FLOW_LIM": 0}
             if self.grid.trafo["shift_degree"].any():
                 yield "without phase shifts", {"calculate_voltage_angles": False}
-        yield "at a tighter tolerance", TIGHT
 
     def model(self, case: Case) -> Model:
         grid, rows, numbers = self.tried._ppc_opf, self.tried._pd2ppc_lookups["bus"], case.extras["bus_id"]
@@ -174,7 +178,7 @@ def gap(ours: float, theirs: float) -> float:
 
 def compare(peer: Pypower | Pandapower, case: Case, kind: str) -> tuple[float, float, str, str]:
     """Our optimum, the peer's, the verdict and its evidence."""
-    if case.N > MOST_BUSES[kind]:
+    if MOST_BUSES[kind] < case.N:
         return np.nan, np.nan, "too large for the peer", ""
     labels = solve(case, {}, formulation=kind, solver="thorough")
     meta = under(labels, f"{kind}/meta")
@@ -182,11 +186,11 @@ def compare(peer: Pypower | Pandapower, case: Case, kind: str) -> tuple[float, f
     theirs, failure = attempt(peer, kind)
     if gap(ours, theirs) <= TOLERANCE:
         return ours, theirs, "equal", f"{gap(ours, theirs):.0e}"
-    if np.isnan(ours) and np.isnan(theirs) and infeasible(meta)[0]:
-        if (apart := distance(peer.model(case), case)) <= 1e-8:
-            evidence = f"{apart:.0e}, {meta['termination_status'][0]}"
-            return ours, theirs, "infeasible, and the peer finds no optimum of the same model", evidence
-    for cause, options in peer.causes(kind):
+    if infeasible(meta)[0] and np.isnan(theirs) and (apart := distance(peer.model(case), case)) <= 1e-8:
+        evidence = f"{apart:.0e}, {meta['termination_status'][0]}"
+        return ours, theirs, "infeasible, and the peer finds no optimum of the same model", evidence
+    tighter = [] if np.isnan(theirs) else [("at a tighter tolerance", TIGHT)]
+    for cause, options in (*tighter, *peer.causes(kind)):
         if (left := gap(ours, attempt(peer, kind, **options)[0])) <= TOLERANCE:
             return ours, theirs, f"equal {cause}", f"{left:.0e}{failure}"
     broken = np.nan if np.isnan(ours) else violation(kind, peer.model(case), under(labels, f"{kind}/primal"))

@@ -30,7 +30,7 @@ def built():
     pp.create_switch(net, 12, 2, "l", closed=False)
     pp.create_loads(net, [7, 12, 21, 30], [4, 6, 5, 99], [1, 2, 1, 0])  # nothing supplies bus 30
     pp.create_sgen(net, 12, 2, scaling=0.5)
-    pp.create_gen(net, 12, 1, index=5, min_p_mw=0, max_p_mw=9, in_service=False, **LIMITS)
+    pp.create_gen(net, 12, 1, min_p_mw=0, max_p_mw=9, in_service=False, **LIMITS)
     pp.create_sgen(net, 7, 1, name="Biogas", min_p_mw=0, max_p_mw=3, **LIMITS)
     pp.create_load(net, 21, 1, index=9, min_p_mw=0.5, max_p_mw=2, **LIMITS)
     pp.create_dcline(net, 20, 12, 1, 3, 0.1, 1, 1, max_p_mw=2, **dict.fromkeys(DC_LIMITS, 0))
@@ -52,6 +52,7 @@ def test_the_optima_are_pandapowers_and_the_network_is_unchanged(net):
     before = pp.to_json(net), set(net)
     ours = optimum(net), optimum(net, "DCOPF", dc_model="matpower")
     assert (pp.to_json(net), set(net)) == before
+    net.dcline["loss_mw"] /= net.sn_mva  # its OPF takes this to be per unit
     pp.runopp(net, calculate_voltage_angles=False, numba=False)  # with 150°, it does not converge
     assert ours[0] == pytest.approx(net.res_cost, rel=1e-5)
     pp.rundcopp(net)
@@ -75,7 +76,7 @@ def test_a_cost_is_a_function_of_the_elements_own_power(net):
     """runopp gives the cost of a gen out of service to another, reverses a load's cp2, and cannot mix these."""
     net.poly_cost = net.poly_cost[net.poly_cost.et == "ext_grid"]
     net.dcline["in_service"] = False
-    pp.create_poly_cost(net, 5, "gen", 1000)
+    pp.create_poly_cost(net, 0, "gen", 1000)
     pp.create_pwl_cost(net, 1, "sgen", [[0, 1, 20], [1, 3, 60]])
     quadratic, curve = net, copy.deepcopy(net)
     pp.create_poly_cost(quadratic, 9, "load", -80, cp2_eur_per_mw2=10, cp0_eur=7)  # worth 50 at 1.5 MW
