@@ -8,9 +8,7 @@ bound then certifies.
 """
 
 import argparse
-import json
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -31,21 +29,19 @@ def trained(data: Path, out: Path, epochs: int | None = None) -> dict[str, Path]
     runs = {name: out / f"{name}-dual" for name in FORMULATIONS}
     for name, run in runs.items():
         if not (run / "predictions.h5").exists():
-            start = time.process_time()
             train(data, "dual", run, formulation=name, epochs=epochs)
-            run.with_suffix(".cpu.json").write_text(json.dumps(time.process_time() - start))
     return runs
 
 
 def bounds_table(data: Path, runs: dict[str, Path]) -> str:
-    rows = [["Formulation", "Mean bound gap", "Max", "Price error", "Feasible", "Mean gap", "Training, CPU-s"]]
+    rows = [["Formulation", "Mean bound gap", "Max", "Price error", "Feasible", "Mean gap", "Training, s"]]
     for name, run in runs.items():
         report = evaluate(run / "predictions.h5", data, tolerance=1e-4)
         duals, gap = report["duals"], report["optimality_gap"]
         rows.append([name, f"{duals['bound_gap']['mean']:.3%}", f"{duals['bound_gap']['max']:.2%}"])
         rows[-1] += [f"{duals['price_error']['relative']['mean']:.2%}"]
         rows[-1] += [f"{report['feasible_share']:.1%}", f"{gap['mean']:.3%}"] if gap else ["", ""]
-        rows[-1] += [f"{json.loads(run.with_suffix('.cpu.json').read_text()):.0f}"]
+        rows[-1] += [f"{3600 * report['timing']['training_hours']:.0f}"]
     return _markdown(rows)
 
 

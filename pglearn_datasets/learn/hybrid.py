@@ -90,6 +90,8 @@ class Hybrid:
         """Answer a loader's batch, or any inputs that `solve` takes."""
         case, formulation = self._case, self._formulation
         whole = whole_inputs(case, self._specs, require_tensors(batch))
+        if not len(whole["pd"]):
+            raise PGLearnError("There is nothing to answer: the batch has no rows.")
         check_fields(case, whole)
         inputs = widened(whole)
         with np.errstate(all="ignore"):

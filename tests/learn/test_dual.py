@@ -8,7 +8,7 @@ import torch
 from datasets import Dataset
 from unusual import congested
 
-from pglearn_datasets import PGLearnError, evaluate, solve
+from pglearn_datasets import PGLearnError, PGLearnWarning, evaluate, solve
 from pglearn_datasets.formulations.columns import prefixed, under
 from pglearn_datasets.grid import read_case
 from pglearn_datasets.learn import Hybrid, Physics, Proxy, TensorLoader, load_model, train
@@ -79,6 +79,14 @@ def test_it_starts_tight_and_trains_on_the_bound_that_is_scored(kind, variant):
         assert all(group.max() < 1e-8 for name, group in violations.items() if name not in ("pf", "va_diff"))
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_without_a_solution_for_the_mean_it_starts_from_one_price(kind):
+    case = read_case("14_ieee")
+    with pytest.warns(PGLearnWarning, match="start from one price"):
+        model = started(replace(case, smax=case.smax / 100), kind.removesuffix("SoftThermal"), drawn(case, kind, [1]))
+    assert np.isfinite(bound_of(model, drawn(case, kind, [0.9]))).all()
+
+
 def test_a_run_reads_no_label_and_loads_again(small, tmp_path, monkeypatch):
     columns, build = set(), TensorLoader._build
     monkeypatch.setattr(TensorLoader, "_build", lambda *given: columns.update(batch := build(*given)) or batch)
@@ -126,6 +134,7 @@ def test_what_cannot_be_certified_is_refused():
         "DCOPF do not bound the cost of ACOPF": lambda: Hybrid(dc, ac),
         "has another 'smax'": lambda: Hybrid(soc, Proxy(Physics(grid_for("ACOPF", "plain")), depth=0)),
         "it is a fraction": lambda: Hybrid(dc, gap=1),
+        "no rows": lambda: Hybrid(dc)({"pd": np.zeros((0, case.L))}),
         "not finite": lambda: Hybrid(dc)({"pd": np.nan * case.pd}),
     }
     for message, call in refusals.items():

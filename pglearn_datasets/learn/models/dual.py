@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Self
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -107,15 +108,18 @@ class DualProxy(Proxy):
         mean = {name: values.cpu().double().mean(0, keepdim=True).numpy() for name, values in inputs.items()}
         mean = default_inputs(physics.case) | {name: values for name, values in mean.items() if "status" not in name}
         labels = BatchSolver(physics.case, [ModelSpec("mean", physics.formulation)], "fast").solve(mean)
-        given, y = (
-            {name: like.new_tensor(v) for name, v in part.items()} for part in (mean, under(labels, "mean/dual"))
-        )
+        dearest, duals = price_scale(physics.case), under(labels, "mean/dual")
         if not solved(under(labels, "mean/meta")).all():
-            warn("The mean of the training inputs has no solution, so the duals start from 0. Train for longer.")
-            y = {name: torch.zeros_like(values) for name, values in y.items()}
+            warn(
+                "The mean of the training inputs has no solution, so the duals start from one price. Train for longer."
+            )
+            duals = {
+                name: np.full_like(v, dearest / 2 * (name in ("kcl_p", "power_balance"))) for name, v in duals.items()
+            }
+        given, y = ({name: like.new_tensor(values) for name, values in part.items()} for part in (mean, duals))
         grid = resolve(physics.grid, given)
-        price, dearest = physics.formulation.nodal_prices(grid, given, y).abs().mean(), price_scale(physics.case)
-        self.head.price.fill_(max(float(price), dearest / 100) if price else dearest / 2)
+        price = physics.formulation.nodal_prices(grid, given, y).abs().mean()
+        self.head.price.fill_(max(float(price), dearest / 100))  # free power may set the price at the mean demand
         self.head.start(grid, given, y)
         return self
 
