@@ -29,13 +29,21 @@ SHORT_NAMES: Mapping[str, dict[str, Any]] = {
     "ED": {"type": "EconomicDispatch"},
     "EDSoftThermal": {"type": "EconomicDispatch", "kwargs": {"soft_thermal_limit": True}},
 }
+_REPLACEABLE = (SOCOPFQuad.kind, SDPOPF.kind, SparseSDPOPF.kind)  # plug-ins of these names predate them
 _kinds = dict(BUILT_IN)
 
 
 def add_kind(model: type[Formulation]) -> None:
-    if model.kind in BUILT_IN or model.kind in SHORT_NAMES:
+    if model.kind not in _REPLACEABLE and (model.kind in BUILT_IN or model.kind in SHORT_NAMES):
         raise PGLearnError(f"{model.__name__} needs a `kind` of its own; {model.kind!r} is built in.")
     _kinds[model.kind] = model
+
+
+def built_in_kind(formulation: Formulation) -> str | None:
+    """None for a plug-in, also if it has taken a built-in name."""
+    model, registered = BUILT_IN.get(formulation.kind), _kinds.get(formulation.kind)
+    is_own = model and isinstance(formulation, model) and (registered is model or type(formulation) is model)
+    return formulation.kind if is_own else None
 
 
 def known_kinds() -> list[str]:

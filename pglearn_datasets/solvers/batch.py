@@ -13,6 +13,7 @@ from pglearn_datasets.formulations.columns import Batch, Result, Termination, so
 from pglearn_datasets.formulations.duality import dual_objective
 from pglearn_datasets.formulations.instance import check_fields, resolve
 from pglearn_datasets.formulations.kkt import allowed_gap, as_float64, is_optimal, passes
+from pglearn_datasets.formulations.registry import built_in_kind
 from pglearn_datasets.formulations.socopf_quad import SOCOPFQuad, quadratic_duals
 from pglearn_datasets.grid import Case
 from pglearn_datasets.solvers.outcome import FAST, FAST_KINDS, Labels, Outcome
@@ -162,7 +163,7 @@ def check_installed(specs: Sequence[ModelSpec], method: str) -> None:
 
 def _suits_fast(spec: ModelSpec) -> bool:
     """A config that asks its solver for much more than 1e-6 gets that solver."""
-    return spec.formulation.kind in FAST_KINDS and spec.tolerance >= TIGHTEST_USUAL
+    return not spec.plugin and built_in_kind(spec.formulation) in FAST_KINDS and spec.tolerance >= TIGHTEST_USUAL
 
 
 def default_inputs(case: Case, samples: int = 1, with_reserves: bool = True) -> Batch:

@@ -8,6 +8,7 @@ import numpy as np
 from pglearn_datasets.formulations import ACOPF, DCOPF, SOCOPF, EconomicDispatch, Formulation, network
 from pglearn_datasets.formulations.arrays import Arrays
 from pglearn_datasets.formulations.columns import Batch, Termination, take
+from pglearn_datasets.formulations.registry import built_in_kind
 from pglearn_datasets.formulations.schema import Bounds
 from pglearn_datasets.formulations.socopf import turned
 from pglearn_datasets.grid import Case
@@ -62,7 +63,7 @@ class LeastViolation:
 
 def is_explained(formulation: Formulation) -> bool:
     """A plug-in has constraints that are unknown here."""
-    return formulation.kind in (*_SOLVERS, *_STAND_INS)
+    return built_in_kind(formulation) in (*_SOLVERS, *_STAND_INS)
 
 
 def least_violation(formulation: Formulation, case: Case, time_limit: float) -> LeastViolation | None:

@@ -10,6 +10,7 @@ from pglearn_datasets.formulations.columns import Batch
 from pglearn_datasets.formulations.instance import resolve
 from pglearn_datasets.formulations.network import FLOWS
 from pglearn_datasets.formulations.ptdf import shift_flows
+from pglearn_datasets.formulations.registry import built_in_kind
 from pglearn_datasets.grid import Case
 from pglearn_datasets.solvers.fast.interior_point import interior_point
 from pglearn_datasets.solvers.fast.kernels.arrays import AC, SOC
@@ -37,7 +38,7 @@ _SOLVERS: dict[str, tuple[str, dict[str, Any]]] = {
 
 def can_project(formulation: Formulation) -> bool:
     """A plug-in's solver minimises only its own cost."""
-    return formulation.kind in _SOLVERS
+    return built_in_kind(formulation) in _SOLVERS
 
 
 def project_batch(formulation: Formulation, case: Case, inputs: Arrays, x: Arrays) -> tuple[Batch, np.ndarray]:

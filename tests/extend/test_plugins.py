@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 from helpers import read_all
 
-from pglearn_datasets import PGLearnError, generate
-from pglearn_datasets.extend import register_formulation
-from pglearn_datasets.formulations import DCOPF
+from pglearn_datasets import PGLearnError, generate, solve, to_pyomo
+from pglearn_datasets.extend import register_formulation, solve_pyomo
+from pglearn_datasets.formulations import DCOPF, registry
+from pglearn_datasets.solvers.reference import dispatch
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -53,3 +54,15 @@ def test_a_plugged_in_sampler_changes_the_papers_samples(tmp_path):
 def test_a_built_in_kind_cannot_be_replaced():
     with pytest.raises(PGLearnError, match="`kind` of its own"):
         register_formulation(type("Mine", (DCOPF,), {}), print)
+
+
+@pytest.mark.parametrize("kind", ["SDPOPF", "SOCOPFQuad"])
+def test_a_plug_in_keeps_a_name_that_the_first_release_left_free(monkeypatch, kind):
+    monkeypatch.setattr(registry, "_kinds", dict(registry._kinds))
+    monkeypatch.setattr(dispatch, "_PLUGINS", {})
+    register_formulation(
+        type("Mine", (DCOPF,), {"kind": kind}),
+        lambda model, case, sample: solve_pyomo(to_pyomo(case, model, sample), model, case, sample),
+    )
+    labels, plain = (solve("14_ieee", {}, formulation=name) for name in (kind, "DCOPF"))
+    np.testing.assert_allclose(labels[f"{kind}/primal/va"], plain["DCOPF/primal/va"], atol=1e-7)

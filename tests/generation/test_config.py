@@ -83,7 +83,7 @@ def test_a_mistake_in_a_config_is_named_and_nothing_is_written(tmp_path, old, ne
         ({"step": "5min"}, "needs a time series"),
         ({"case": "Texas7k"}, "Get its MATPOWER .m file"),
         ({"case": ""}, "case is an empty text"),
-        ({"case": {"bus": []}}, "not as a dict"),
+        ({"case": {"bus": []}}, "the dict: mpc.baseMVA"),
         ({"out": ""}, "output folder is an empty text"),
         ({"out": "~no-such-user/x"}, "there is no user"),
         ({"out": 3}, "given by its path"),

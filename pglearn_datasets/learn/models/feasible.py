@@ -105,9 +105,9 @@ class FeasibleModel(Proxy):
         """Of all outputs, side by side."""
         bounds, none = self.physics.bounds(batch), self.centre.new_tensor(torch.inf)
         bounds |= dict.fromkeys(("dual/sm_fr", "dual/sm_to"), (-none, torch.zeros_like(none)))
-        pairs = [(*bounds.get(name, (-none, none)), size) for name, size in self._sizes.items()]
-        rows = torch.broadcast_shapes(*(limit.shape[:-1] for pair in pairs for limit in pair[:2]))
-        lower, upper = (torch.cat([pair[side].expand(*rows, pair[2]) for pair in pairs], -1) for side in (0, 1))
+        pairs = [(bounds.get(name, (-none, none)), size) for name, size in self._sizes.items()]
+        rows = torch.broadcast_shapes(*(limit.shape[:-1] for pair, _ in pairs for limit in pair))
+        lower, upper = (torch.cat([pair[side].expand(*rows, size) for pair, size in pairs], -1) for side in (0, 1))
         return lower, upper
 
     def labels(self, batch: Tensors) -> Tensor:

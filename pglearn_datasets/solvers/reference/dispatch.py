@@ -12,7 +12,7 @@ from pglearn_datasets.formulations import SOCOPF, Formulation
 from pglearn_datasets.formulations.arrays import Arrays
 from pglearn_datasets.formulations.columns import Result, Termination
 from pglearn_datasets.formulations.instance import plain, sample_case
-from pglearn_datasets.formulations.registry import add_kind
+from pglearn_datasets.formulations.registry import add_kind, built_in_kind
 from pglearn_datasets.formulations.socopf_quad import SOCOPFQuad, quadratic_duals
 from pglearn_datasets.grid import Case
 from pglearn_datasets.solvers.outcome import Outcome
@@ -110,7 +110,7 @@ def solve_reference(
     is an optimum that HiGHS finds: alone, its check would take as long as its solve.
     """
     formulation, case = spec.formulation, sample_case(case, inputs)
-    if formulation.kind not in _SOLVERS:
+    if spec.plugin or built_in_kind(formulation) not in _SOLVERS:
         if cost or not spec.plugin:
             raise PGLearnError(f"{formulation.kind} comes from a plug-in, whose solver minimises only its own cost.")
         return _checked_plugin(spec, case, inputs, spec.plugin(formulation, case, inputs))

@@ -8,7 +8,7 @@ import numpy as np
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.formulations import EconomicDispatch, Formulation, Key, get_formulation
 from pglearn_datasets.formulations.columns import Batch
-from pglearn_datasets.formulations.registry import BUILT_IN
+from pglearn_datasets.formulations.registry import BUILT_IN, built_in_kind
 from pglearn_datasets.formulations.schema import FIELD_KEYS, SCALAR
 from pglearn_datasets.grid import Case
 from pglearn_datasets.storage.header import Header
@@ -49,7 +49,7 @@ class Spelling:
         if self.layout == "paper" and self.part == "input":
             return (name if name.startswith("meta/") else f"{'meta' if name in _PAPER_INPUT_META else 'data'}/{name}",)
         if self.layout == "paper" and self.part == "dual" and self.formulation:
-            kind = self.formulation.kind
+            kind = built_in_kind(self.formulation) or ""
             if name in self.formulation.bounded or name in _PAPER_TWO_SIDED.get(kind, ()):
                 return f"{name}_lb", f"{name}_ub"
             return (_PAPER_NAMES.get(kind, {}).get(name, name),)
