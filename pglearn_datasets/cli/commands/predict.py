@@ -19,4 +19,4 @@ def command(
     from pglearn_datasets.learn import predict
 
     path = predict(run, source, out, split=split, device=device)
-    show(f"To score the predictions, run: pglearn-eval {quoted(path)}")
+    show(f"To score the predictions, run: pglearn-eval {quoted(path)}{' --partial' * ('[' in split)}")
