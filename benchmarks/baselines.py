@@ -2,6 +2,7 @@
 
 import itertools
 import time
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from pglearn_datasets import save_predictions
+from pglearn_datasets import PGLearnWarning, save_predictions
 from pglearn_datasets.formulations.columns import Batch, concatenate, take, under
 from pglearn_datasets.formulations.instance import varied
 from pglearn_datasets.learn import Physics, Proxy, TensorLoader, train
@@ -20,7 +21,7 @@ from pglearn_datasets.solvers.spec import ModelSpec
 from pglearn_datasets.storage import open_store
 
 BATCH = 256  # as `pglearn train` times its models
-_SINGLES = 50
+_SINGLES = 20
 
 
 def trained(data: Path, model: str, run: Path, **settings: Any) -> Path:
@@ -88,15 +89,30 @@ def regression(data: Path, formulation: str) -> Proxy:
     return Proxy(Physics(data, formulation), depth=0, outages=outages, fields=varied(inputs)).calibrate(rows).eval()
 
 
-@torch.no_grad()
 def linear_regression(data: Path, formulation: str, run: Path) -> Path:
+    return answered(regression(data, formulation), data, formulation, run)
+
+
+def test_batch(data: Path, formulation: str = "ACOPF") -> dict[str, torch.Tensor]:
+    """The inputs of the whole test split."""
     (test,) = TensorLoader(data, open_store(data).rows("test"), formulation=formulation, split="test", parts=())
-    predictions, speed = timed(regression(data, formulation), test)
-    threads = torch.get_num_threads()
+    return test
+
+
+@torch.no_grad()
+def answered(model: Callable[[Any], Mapping[str, Any]], data: Path, formulation: str, run: Path) -> Path:
+    """A model's predictions, timed as the solver's are."""
+    test, threads = test_batch(data, formulation), torch.get_num_threads()
+    with warnings.catch_warnings(action="ignore", category=PGLearnWarning):  # a model may be blind to what varies
+        predictions, speed = timed(model, test)
     about = {"dataset": data, "formulation": formulation, "device": f"CPU, {threads} thread{'s' * (threads != 1)}"}
     return save_predictions(
-        run / "predictions.h5", predictions, seed=test["input/seed"], model="linear", **about, **speed
+        run / "predictions.h5", predictions, seed=test["input/seed"], model=run.name, **about, **speed
     )
+
+
+def total_violation(report: Mapping[str, Any]) -> float:
+    return sum(group["total"]["mean"] for group in report["violations"].values())
 
 
 BASELINES = {SOLVER: fast_solver, "linear": linear_regression}

@@ -1,22 +1,13 @@
-"""Train the model `dual` on 118_ieee, score its bounds, and time the hybrid at a certified 1% against the solvers.
+"""The bounds of the model `dual`, and the hybrid at a certified 1% against the solvers."""
 
-    OMP_NUM_THREADS=1 python benchmarks/certified.py [--out runs/certified] [--data DIR] [--feasible RUN]
-
-OUT gets the dataset (unless --data names one), a run for each formulation, and certified.md. The same command again
-keeps the runs that finished, and only scores and times them. --feasible names a run of an AC model, which the SOC
-bound then certifies.
-"""
-
-import argparse
-import sys
 from pathlib import Path
 
 import numpy as np
-from baselines import solver_of, split_inputs, timed
+from baselines import markdown, solver_of, split_inputs, timed
 
-from pglearn_datasets import PGLearnError, evaluate, generate
+from pglearn_datasets import evaluate
 from pglearn_datasets.formulations.columns import Batch, take
-from pglearn_datasets.learn import Hybrid, train
+from pglearn_datasets.learn import Hybrid
 from pglearn_datasets.storage import open_store
 
 FORMULATIONS = ("DCOPF", "EDSoftThermal", "SOCOPF")
@@ -24,25 +15,16 @@ GAP = 0.01
 _REFERENCE_SAMPLES = {"ACOPF": 10}  # of the reference solver, which takes them one by one; otherwise 100
 
 
-def trained(data: Path, out: Path, epochs: int | None = None) -> dict[str, Path]:
-    """The folder of each formulation's run."""
-    runs = {name: out / f"{name}-dual" for name in FORMULATIONS}
-    for name, run in runs.items():
-        if not (run / "predictions.h5").exists():
-            train(data, "dual", run, formulation=name, epochs=epochs)
-    return runs
-
-
 def bounds_table(data: Path, runs: dict[str, Path]) -> str:
-    rows = [["Formulation", "Mean bound gap", "Max", "Price error", "Feasible", "Mean gap", "Training, s"]]
+    rows = [["Formulation", "Mean bound gap", "Max", "Price error", "Feasible", "Mean gap", "Training, CPU-s"]]
     for name, run in runs.items():
         report = evaluate(run / "predictions.h5", data, tolerance=1e-4)
         duals, gap = report["duals"], report["optimality_gap"]
         rows.append([name, f"{duals['bound_gap']['mean']:.3%}", f"{duals['bound_gap']['max']:.2%}"])
         rows[-1] += [f"{duals['price_error']['relative']['mean']:.2%}"]
         rows[-1] += [f"{report['feasible_share']:.1%}", f"{gap['mean']:.3%}"] if gap else ["", ""]
-        rows[-1] += [f"{3600 * report['timing']['training_hours']:.0f}"]
-    return _markdown(rows)
+        rows[-1] += [run.with_suffix(".seconds").read_text()]
+    return markdown(rows)
 
 
 def hybrid_table(data: Path, runs: dict[str, Path], feasible: Path | None = None) -> str:
@@ -68,7 +50,7 @@ def hybrid_table(data: Path, runs: dict[str, Path], feasible: Path | None = None
                 f"{solving * 1e6:,.0f}",
             ]
             rows[-1] += [f"{solving / hybrid:.3g}" + " (slower than solving)" * (solving < hybrid)]
-    return _markdown(rows)
+    return markdown(rows)
 
 
 def _answered(hybrid: Hybrid, inputs: Batch) -> tuple[Batch, float]:
@@ -83,33 +65,3 @@ def _answered(hybrid: Hybrid, inputs: Batch) -> tuple[Batch, float]:
 def _solving(data: Path, name: str, solver: str, inputs: Batch) -> float:
     count = None if solver == "fast" else _REFERENCE_SAMPLES.get(name, 100)
     return 1 / timed(solver_of(data, name, solver).solve, take(inputs, slice(count)))[1]["throughput"]
-
-
-def _markdown(rows: list[list[str]]) -> str:
-    rule = ["---", *["---:"] * (len(rows[0]) - 1)]
-    return "".join(f"| {' | '.join(line)} |\n" for line in (rows[0], rule, *rows[1:]))
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--out", type=Path, default=Path("runs/certified"))
-    parser.add_argument("--data", type=Path, help="a dataset with DCOPF, SOCOPF and EDSoftThermal")
-    parser.add_argument("--feasible", type=Path, help="the run of an AC model on the same data")
-    parser.add_argument("--epochs", type=int, help="for a quick trial")
-    given = parser.parse_args()
-    formulations = "ACOPF,DCOPF,SOCOPF,EDSoftThermal"  # as in leaderboard.py, for the same split
-    data = given.data or generate(
-        "118_ieee", 12500, given.out / "118_ieee", formulations=formulations, reserves=(0.5, 1)
-    )
-    runs = trained(data, given.out, given.epochs)
-    text = "\n".join([bounds_table(data, runs), hybrid_table(data, runs, given.feasible)])
-    (given.out / "certified.md").write_text(text)
-    print(text)
-
-
-if __name__ == "__main__":
-    try:
-        main()
-    except PGLearnError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)

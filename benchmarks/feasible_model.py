@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 import torch
-from baselines import SOLVER, regression, solver_of, split_inputs, timed
+from baselines import SOLVER, regression, solver_of, split_inputs, test_batch, timed
 
 from pglearn_datasets import evaluate
 from pglearn_datasets.formulations.columns import under
-from pglearn_datasets.learn import TensorLoader, load_model
+from pglearn_datasets.learn import load_model
 from pglearn_datasets.solvers.repair import NEWTON_ROUNDS
-from pglearn_datasets.storage import open_store
 
 TOLERANCE = 1e-4
 REPEATS = 3  # of the timings, which take turns; the best counts
@@ -29,15 +28,10 @@ def with_iterations(x: Any) -> dict[str, torch.Tensor]:
     return {name: values for name, values in x.items() if "/" not in name} | {"iterations": x.iterations}
 
 
-def _test_split(data: Path) -> dict[str, torch.Tensor]:
-    (test,) = TensorLoader(data, open_store(data).rows("test"), split="test", parts=())
-    return test
-
-
 @torch.no_grad()
 def repairs(data: Path, run: Path) -> list[list[str]]:
     """A table's headings and rows, on one thread."""
-    model, linear, test = load_model(run), regression(data, "ACOPF"), _test_split(data)
+    model, linear, test = load_model(run), regression(data, "ACOPF"), test_batch(data)
     solver, inputs = solver_of(data, "ACOPF"), split_inputs(data)
     ways = {
         SOLVER: (lambda batch: under(solver.solve(batch), "ACOPF/primal"), inputs),
@@ -65,7 +59,7 @@ def repairs(data: Path, run: Path) -> list[list[str]]:
 
 @torch.no_grad()
 def warm_starts(data: Path, run: Path) -> list[list[str]]:
-    model, test = load_model(run), _test_split(data)
+    model, test = load_model(run), test_batch(data)
     whole = model(test)
     starts = {
         "feasible": dict(whole),

@@ -8,16 +8,13 @@ The model has its default settings. The same command again continues after whate
 
 import argparse
 import sys
-import warnings
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import torch
-from baselines import BASELINES, SOLVER, speedup, timed
+from baselines import BASELINES, SOLVER, answered, markdown, speedup, total_violation, trained
 
-from pglearn_datasets import PGLearnError, PGLearnWarning, evaluate, generate, save_predictions
-from pglearn_datasets.learn import TensorLoader, load_model, train
+from pglearn_datasets import PGLearnError, evaluate, generate
+from pglearn_datasets.learn import load_model
 from pglearn_datasets.metrics.inspection.diversity import diversities
 from pglearn_datasets.metrics.inspection.relaxation_gaps import gap_figures, relaxation_gaps
 from pglearn_datasets.metrics.inspection.summary import summarize
@@ -32,31 +29,19 @@ SCENARIOS: dict[str, dict[str, Any]] = {
 }
 
 
-def markdown(headings: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
-    rule = ["---" if at < text_columns else "---:" for at in range(len(headings))]
-    return "".join(f"| {' | '.join(line)} |\n" for line in (headings, rule, *rows))
-
-
-def predicted(run: Path, data: Path) -> Path:
-    """The timed predictions of a run's model, for another dataset too."""
-    (test,) = TensorLoader(data, open_store(data).rows("test"), split="test", parts=())
-    with warnings.catch_warnings(action="ignore", category=PGLearnWarning), torch.no_grad():  # blind to what varies
-        predictions, speed = timed(load_model(run), test)
-    path = run.with_name(f"{run.name}-on-{data.name}.h5")
-    return save_predictions(path, predictions, dataset=data, formulation="ACOPF", seed=test["input/seed"], **speed)
-
-
 def board(data: Path, runs: dict[str, Path], out: Path) -> list[list[str]]:
     """The scores on one dataset: of the solver, of a regression fitted to it, and of these runs."""
     files = {name: save(data, "ACOPF", out / f"{name}-{data.name}") for name, save in BASELINES.items()}
-    files |= {name: predicted(run, data) for name, run in runs.items()}
+    files |= {
+        name: answered(load_model(run), data, "ACOPF", out / f"{run.name}-on-{data.name}") for name, run in runs.items()
+    }
     reports = {name: evaluate(file) for name, file in files.items()}
     return [[name, *scores(report), speedup(report, reports[SOLVER])] for name, report in reports.items()]
 
 
 def scores(report: dict[str, Any]) -> list[str]:
     gap, violations = report["optimality_gap"], report["violations"]
-    figures = [sum(group["total"]["mean"] for group in violations.values()), violations["kcl_p"]["max"]["mean"]]
+    figures = [total_violation(report), violations["kcl_p"]["max"]["mean"]]
     figures.append(report["distance_to_optimal"]["mean"])
     return [f"{gap['mean']:.2%}", f"{gap['max']:.1%}", *(f"{figure:.3g}" for figure in figures)]
 
@@ -68,7 +53,7 @@ def diversity(plain: Path, varied: Path) -> list[str]:
         summarize(store) | gap_figures(relaxation_gaps(store)) | {"diversity": found}
         for store, found in zip(stores, diversities(stores), strict=True)
     ]
-    return [f"{table.title}\n\n{markdown(table.headings, table.rows)}" for table in diversity_tables(descriptions)]
+    return [f"{table.title}\n\n{markdown([table.headings, *table.rows])}" for table in diversity_tables(descriptions)]
 
 
 def main() -> None:
@@ -82,8 +67,7 @@ def main() -> None:
     for at, (name, options) in enumerate(SCENARIOS.items()):
         # Seeds of its own, so that no model has trained on the demand of another dataset's test sample.
         data[name] = generate("118_ieee", given.samples, given.out / name, first_seed=1 + at * given.samples, **options)
-        if not (runs[name] / "predictions.h5").exists():
-            train(data[name], given.model, runs[name], epochs=given.epochs)
+        trained(data[name], given.model, runs[name], epochs=given.epochs)
     sizes = [[name, *(f"{rows:,}" for rows in summarize(folder)["splits"].values())] for name, folder in data.items()]
     rows = [
         [tested, *row]
@@ -92,7 +76,7 @@ def main() -> None:
     ]
     headings = ["Scored on", "Baseline, or trained on", "Mean gap", "Max gap", "Total violation", "Worst `kcl_p`"]
     headings += ["Distance", "Speed-up"]
-    tables = [markdown(["Dataset", "Train", "Test", "Infeasible"], sizes), markdown(headings, rows, 2)]
+    tables = [markdown([["Dataset", "Train", "Test", "Infeasible"], *sizes]), markdown([headings, *rows], 2)]
     text = "\n".join([*tables, *diversity(data["plain"], data["everything"])])
     (given.out / "generalisation.md").write_text(text)
     print(text)

@@ -17,9 +17,10 @@ from typing import Any
 import certified
 import feasible_model
 import graph_model
-from baselines import BASELINES, SOLVER, markdown, speedup, trained
+from baselines import BASELINES, SOLVER, answered, markdown, speedup, total_violation, trained
 
 from pglearn_datasets import PGLearnError, evaluate, generate
+from pglearn_datasets.learn import load_model
 
 Report = dict[str, Any]
 DATASETS: dict[str, dict[str, Any]] = {
@@ -34,25 +35,27 @@ GROUPS = {"ACOPF": ("kcl_p", "kcl_q", "sm_fr"), "EDSoftThermal": ("power_balance
 
 
 class Bench:
-    def __init__(self, out: Path, epochs: int | None) -> None:
-        self.out, self.epochs = out, epochs
+    def __init__(self, out: Path, epochs: int | None, own: Path | None = None) -> None:
+        self.out, self.epochs, self.own = out, epochs, own
 
     def data(self, name: str) -> Path:
+        if self.own and name == "118_ieee":
+            return self.own
         return generate(name.removesuffix("-nminus1"), 12500, self.out / name, **DATASETS[name])
 
     def run(self, name: str, model: str, formulation: str = "ACOPF") -> Path:
         folder = self.out / f"{name}-{formulation}-{model}"
-        if model in BASELINES:
-            return BASELINES[model](self.data(name), formulation, folder).parent
         return trained(self.data(name), model, folder, formulation=formulation, epochs=self.epochs)
 
     def models(self) -> Iterator[str]:
         for formulation, models in MODELS.items():
-            reports = {}
-            for model in (*BASELINES, *models):
-                run = self.run("118_ieee", model, formulation)
-                reports[model] = evaluate(run / "predictions.h5", self.data("118_ieee"))
-                run.with_suffix(".json").write_text(json.dumps(reports[model], indent=2))
+            data, scored = self.data("118_ieee"), self.out / formulation
+            files = {name: save(data, formulation, scored / name) for name, save in BASELINES.items()}
+            runs = {name: self.run("118_ieee", name, formulation) for name in models}
+            files |= {name: answered(load_model(run), data, formulation, scored / name) for name, run in runs.items()}
+            reports = {name: evaluate(file) for name, file in files.items()}
+            for name, report in reports.items():
+                (scored / f"{name}.json").write_text(json.dumps(report, indent=2))
             yield f"### {formulation}, {reports[SOLVER]['samples']:,} test samples\n"
             yield markdown(table(GROUPS[formulation], reports))
 
@@ -71,8 +74,7 @@ class Bench:
         yield certified.hybrid_table(data, runs, self.run("118_ieee", "feasible"))
 
     def graph(self) -> Iterator[str]:
-        reports = graph_model.graph_reports(self.out / "graph", self.data("118_ieee-nminus1"), self.epochs)
-        yield graph_model.graph_table(reports)
+        yield graph_model.graph_table(self.data("118_ieee-nminus1"), self.out / "graph", self.epochs)
 
 
 def table(groups: tuple[str, ...], reports: dict[str, Report]) -> list[list[str]]:
@@ -80,7 +82,7 @@ def table(groups: tuple[str, ...], reports: dict[str, Report]) -> list[list[str]
     rows = [["Model", "Feasible", "Mean gap", "Max gap", "Total violation", *worst, "Distance", "Speed-up"]]
     for model, report in reports.items():
         gap, violations = report["optimality_gap"], report["violations"]
-        figures = [sum(group["total"]["mean"] for group in violations.values())]
+        figures = [total_violation(report)]
         figures += [*(violations[group]["max"]["mean"] for group in groups), report["distance_to_optimal"]["mean"]]
         rows.append([model, f"{report['feasible_share']:.1%}", f"{gap['mean']:.3%}", f"{gap['max']:.2%}"])
         rows[-1] += [*(f"{figure:.3g}" for figure in figures), speedup(report, reports[SOLVER])]
@@ -92,12 +94,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", default=parts)
     parser.add_argument("--out", type=Path, default=Path("runs/leaderboard"))
+    parser.add_argument("--data", type=Path, help="a dataset with the same formulations, in place of plain 118_ieee")
     parser.add_argument("--epochs", type=int, help="for a quick trial")
     given = parser.parse_args()
     if unknown := set(given.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()}")
     for part in given.parts:
-        text = "\n".join(getattr(Bench(given.out, given.epochs), part)())
+        text = "\n".join(getattr(Bench(given.out, given.epochs, given.data), part)())
         (given.out / f"{part}.md").write_text(text)
         print(text)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from pglearn_datasets.metrics.leaderboard.ranking import rank
+from pglearn_datasets.metrics.leaderboard.ranking import SOLVER, rank
 
 ROOT = Path(__file__).parents[2]
 
@@ -29,7 +29,9 @@ def test_an_example_ends_with_a_score(script, small, tmp_path, name):
 
 
 def test_the_leaderboard_has_every_model(script, small, tmp_path):
-    printed = script("benchmarks/leaderboard.py", "--data", small, "--out", tmp_path, "--epochs", 1)
-    assert printed.strip() == (tmp_path / "leaderboard.md").read_text().strip()
-    assert set(re.findall(r"^\| ([a-z0-9]+) \|", printed, re.M)) == {"linear", "mlp", "penalty", "ldf", "gnn", "e2elr"}
-    assert sorted(len(board["entries"]) for board in rank(tmp_path.glob("*.json"))) == [3, 5]
+    printed = script("benchmarks/leaderboard.py", "models", "--data", small, "--out", tmp_path, "--epochs", 1)
+    assert printed.strip() == (tmp_path / "models.md").read_text().strip()
+    assert {"linear", "mlp", "penalty", "ldf", "gnn", "feasible", "e2elr", SOLVER} <= set(
+        re.findall(r"^\| (.+?) \|", printed, re.M)
+    )
+    assert sorted(len(board["entries"]) for board in rank(tmp_path.glob("[AE]*/*.json"))) == [4, 7]
