@@ -96,18 +96,20 @@ def test_a_run_reads_no_label_and_loads_again(small, tmp_path, monkeypatch):
     assert evaluate(again, small, formulation="SOCOPF")["duals"] == evaluate(path)["duals"]
 
 
-@pytest.mark.parametrize("kind", ["DCOPF", "SOCOPF"])
-def test_training_tightens_the_bound(kind):
+@pytest.mark.parametrize(("kind", "steps"), [("DCOPF", 80), ("SOCOPF", 300)])
+def test_training_tightens_the_bound(kind, steps):
     torch.manual_seed(0)
     case = grid_for(kind, "plain")
     inputs = drawn(case, kind, np.linspace(0.4, 0.72, 16))  # the first branch fills up midway
     model, batch, optimum = started(case, kind, inputs), tensors(inputs), optimum_of(case, kind, inputs)
     before, loss = (1 - bound_of(model, inputs) / optimum).mean(), DualityGapLoss(model, 10)
-    optimizer = torch.optim.Adam(model.parameters(), 0.01)
-    for _ in range(80):
+    optimizer = torch.optim.Adam(model.parameters(), 0.03)
+    schedule = torch.optim.lr_scheduler.LinearLR(optimizer, 1, 0, steps)  # the bound has corners
+    for _ in range(steps):
         optimizer.zero_grad()
         loss(batch, model(batch)).backward()
         optimizer.step()
+        schedule.step()
     assert 0 <= (1 - bound_of(model, inputs) / optimum).mean() < before / 2
 
 
