@@ -9,8 +9,13 @@ PYTEST_FLAGS ?= --numprocesses 2 --dist worksteal
 demo: .venv/.plain
 	$(BIN)/python examples/demo.py
 
-test: lint types
+# The kernels compile while the types are checked, and once instead of in each test process.
+test: .venv/.full
+	$(MAKE) --no-print-directory --jobs 3 kernels-14_ieee kernels-1354_pegase lint types
 	$(BIN)/pytest $(PYTEST_FLAGS)
+
+kernels-%: .venv/.full
+	$(BIN)/pglearn solve $* --solver fast > /dev/null 2>&1
 
 # Each has its own compiled kernels, since two versions of numba would keep replacing each other's.
 test-lowest test-3.13: test-%: .venvs/%/.ready

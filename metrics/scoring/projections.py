@@ -95,11 +95,7 @@ def nearest_feasible(
         nearest = point if nearest is None else min(nearest, point, key=lambda z: _distance(x, z))
         if formulation.linear or start is optimum or _distance(x, nearest) <= reach + tolerance:
             break
-    if nearest is None:
-        return optimum, failure
-    if reach < _distance(x, nearest) and _is_feasible(formulation, case, inputs, optimum, tolerance):
-        return optimum, ""
-    return nearest, ""
+    return (optimum, failure) if nearest is None else (nearest, "")
 
 
 def _tasks(pairing: PairedRows, positions: np.ndarray, step: int, tolerance: float) -> Iterator[Any]:
@@ -126,6 +122,10 @@ def _project_all(
         point, failures[row] = nearest_feasible(formulation, case, instance, predicted, best, tolerance)
         for name, values in points.items():
             values[row] = point[name]
+    if (nearer := _distances(x, optimum) < _distances(x, points)).any():
+        given, labels = take(inputs, nearer), take(optimum, nearer)
+        nearer[nearer] = feasible(formulation, case, given, labels, _worst(formulation, case, given, labels), tolerance)
+        points = {name: np.where(nearer[:, None], optimum[name], values) for name, values in points.items()}
     cost, least = (formulation.objective(case, inputs, z) for z in (points, optimum))
     gap, violation = relative(cost - least, least), _worst_violations(formulation, case, inputs, points)
     scores = {"distance": _distances(x, points), "signed_gap": gap, "optimality_gap": np.abs(gap)}
@@ -140,12 +140,11 @@ def _distance(x: Batch, z: Batch) -> float:
     return float(_distances(take(x, np.newaxis), take(z, np.newaxis))[0])
 
 
-def _is_feasible(formulation: Formulation, case: Case, inputs: Batch, x: Batch, tolerance: float) -> bool:
-    inputs, x = take(inputs, np.newaxis), take(x, np.newaxis)
-    worst = {name: group.max(initial=0)[None] for name, group in formulation.violations(case, inputs, x).items()}
-    return bool(feasible(formulation, case, inputs, x, worst, tolerance)[0])
+def _worst(formulation: Formulation, case: Case, inputs: Batch, x: Batch) -> Batch:
+    """Each instance's largest violation, by group."""
+    groups = formulation.violations(case, inputs, x)
+    return {name: group.reshape(len(group), -1).max(axis=1, initial=0) for name, group in groups.items()}
 
 
 def _worst_violations(formulation: Formulation, case: Case, inputs: Batch, x: Batch) -> np.ndarray:
-    groups = formulation.violations(case, inputs, x).values()
-    return np.max([group.reshape(len(group), -1).max(axis=1, initial=0) for group in groups], axis=0)
+    return np.max(list(_worst(formulation, case, inputs, x).values()), axis=0)
