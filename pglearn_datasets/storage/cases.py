@@ -25,8 +25,8 @@ from pglearn_datasets.grid.matpower import limits
 from pglearn_datasets.grid.matpower.matfile import is_mat_file
 from pglearn_datasets.grid.reader import Choices, case_path, is_untyped_file, parse_case, read_grid
 from pglearn_datasets.paths import local_path
-from pglearn_datasets.storage.conventions import config_toml
-from pglearn_datasets.storage.conventions.case_json import SIZE_LIMIT, parse_header, require_sound
+from pglearn_datasets.storage.conventions import case_json, config_toml
+from pglearn_datasets.storage.conventions.case_json import parse_header, require_sound
 from pglearn_datasets.storage.conventions.names import CONFIG_FILE, case_file
 from pglearn_datasets.storage.conventions.unpack import COMPRESSIONS, read_limited
 from pglearn_datasets.storage.header import Header
@@ -106,7 +106,7 @@ def _read_source(given: Source, choices: Choices, whole_config: bool) -> Header:
         return _configured(_read_config(path), path, choices)
     if path.name.lower().endswith(tuple(f".json{ending}" for ending in COMPRESSIONS)):
         unpacked = path if path.suffix.lower() == ".json" else path.with_suffix("")
-        return _read_json(read_limited(path, str(given), SIZE_LIMIT), given, unpacked, choices)
+        return _read_json(read_limited(path, str(given), case_json.SIZE_LIMIT), given, unpacked, choices)
     # `generate 14_ieee --out 14_ieee` must mean the same the second time, when that folder exists.
     is_name = isinstance(given, str) and given.strip() == path.name
     is_grid = (is_name and catalogue_entry(path.name)) or is_pypsa_folder(path)
@@ -133,7 +133,7 @@ def _read_untyped(given: Source, path: Path, choices: Choices) -> Header:
     if data.startswith(_COMPRESSED):
         with tempfile.TemporaryDirectory() as folder:
             (packed := Path(folder, "case")).write_bytes(data)
-            return _read_json(read_limited(packed, label, SIZE_LIMIT), given, path, choices)
+            return _read_json(read_limited(packed, label, case_json.SIZE_LIMIT), given, path, choices)
     text = decode_text(data, label)
     if text.lstrip().startswith("{"):
         return _read_json(data, given, path, choices)

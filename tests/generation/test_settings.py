@@ -15,7 +15,7 @@ CASE = load_case("14_ieee")
 
 
 def test_each_flag_is_a_field():
-    flags = set(inspect.signature(command).parameters) - {"case", "out", "network"}
+    flags = set(inspect.signature(command).parameters) - {"case", "out", "network", "costs", "dc_model"}
     assert flags == OPTIONS.keys() - {"sampler", "progress", "save_ptdf"}
 
 

@@ -16,6 +16,7 @@ def script(monkeypatch, capsys):
 
     def run(path, *arguments):
         monkeypatch.setattr(sys, "argv", [path, *map(str, arguments)])
+        monkeypatch.syspath_prepend((ROOT / path).parent)
         runpy.run_path(str(ROOT / path), run_name="__main__")
         return capsys.readouterr().out
 

@@ -12,7 +12,7 @@ from reading import assert_equal, assert_rows
 from pglearn_datasets import Case, load_dataset
 from pglearn_datasets.builders import convert
 from pglearn_datasets.formulations.columns import prefixed, take
-from pglearn_datasets.grid.case import ARRAYS, BUS_INDICES
+from pglearn_datasets.grid.case import INDICES, PUBLISHED_ARRAYS
 from pglearn_datasets.storage import SPLITS, Header, open_store
 from pglearn_datasets.storage.conventions.case_json import dump_header
 from pglearn_datasets.storage.hdf5.writer import HDF5Writer
@@ -23,8 +23,8 @@ KINDS = {"ACOPF": "ACOPF", "DCOPF": "DCOPF", "ED": "EconomicDispatch", "Mine": "
 
 
 def _case(rng, sizes):
-    arrays = {name: rng.normal(size=sizes[axis]) for axis, names in ARRAYS.items() for name in names}
-    arrays |= {name: rng.integers(sizes["bus"], size=len(arrays[name])) for name in BUS_INDICES}
+    arrays = {name: rng.normal(size=sizes[axis]) for axis, names in PUBLISHED_ARRAYS.items() for name in names}
+    arrays |= {name: rng.integers(sizes["bus"], size=len(arrays[name])) for name in INDICES if name in arrays}
     arrays["qgmax"][0] = np.inf
     return Case(case="grid δ", network="exact", base_mva=100.0, ref_bus=sizes["bus"] - 1, **arrays)
 

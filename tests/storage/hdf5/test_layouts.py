@@ -149,7 +149,7 @@ def test_load_case_reads_a_dataset_and_its_case_file_in_any_packing(paper, tmp_p
         (lambda text: "[1, 2]", "not a PGLearn case file"),
         (lambda text: text.replace('"smax"', '"rating"'), "has no 'smax'"),
         (lambda text: text.replace('"gen_bus":[1,', '"gen_bus":[99,'), "'gen_bus' .* is not a bus"),
-        (lambda text: text.replace('"format_version":1', '"format_version":3'), "Upgrade"),
+        (lambda text: text.replace('"format_version":1', '"format_version":99'), "Upgrade"),
     ],
 )
 def test_a_bad_case_file_gets_one_message(paper, tmp_path, change, message):
