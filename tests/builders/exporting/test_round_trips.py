@@ -78,7 +78,7 @@ def _with_reserves(batch, case):
 def test_round_trips(sizes, rows, names, dtype, timestamps, first, chain):
     rng = np.random.default_rng([*sizes, *rows])
     config = {"OPF": {name: {"type": KINDS[name]} for name in sorted(names)}}
-    header = Header(_case(rng, dict(zip(ARRAYS, sizes, strict=True))), config)
+    header = Header(_case(rng, dict(zip(PUBLISHED_ARRAYS, sizes, strict=True))), config)
     splits = {split: _batch(rng, header, n, dtype, timestamps) for split, n in zip(SPLITS, rows, strict=True)}
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary, "first")
