@@ -37,8 +37,8 @@ def repair(case: Case, inputs: Arrays, x: Arrays, tolerance: float = 1e-4) -> Re
     model = solver.model
     posed, start = model.pose(grid, inputs), variables(model, grid, x)
     posed = posed._replace(cost=np.zeros(posed.cost.shape[-1]), weight=_by_variable(model, _VOLTAGE_WEIGHT, 1.0, 1.0))
-    # Half of the tolerance is left for rounding the result.
-    settings = Settings(task=REPAIR, iterations=NEWTON_ROUNDS, primal_tolerance=tolerance / 2, softness=0.0)
+    # A tenth of the tolerance is left for rounding the result.
+    settings = Settings(task=REPAIR, iterations=NEWTON_ROUNDS, primal_tolerance=0.9 * tolerance, softness=0.0)
     point, ends = solver.run(posed, Point(start, 0.0, 1.0, _gives(model, grid.smax, posed)), settings)
     found, feasible, rounds = point.x, ends.converged, ends.rounds
     for attempt in (_NEARBY, _FROM_AFAR):

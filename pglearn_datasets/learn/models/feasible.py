@@ -92,7 +92,7 @@ class FeasibleModel(Proxy):
     def guess(self, batch: Tensors) -> dict[str, Tensor]:
         """The network's own prediction, within the variables' limits."""
         raw = self._raw(batch)
-        values = self.centre.repeat(len(raw), 1).index_copy(1, self.varies, raw).clamp(*self.limits(batch))
+        values = self.centre.repeat(len(raw), 1).index_copy_(1, self.varies, raw).clamp_(*self.limits(batch))
         return dict(zip(self._sizes, values.split(list(self._sizes.values()), 1), strict=True))
 
     def _raw(self, batch: Tensors) -> Tensor:

@@ -12,7 +12,7 @@ from pglearn_datasets.formulations.instance import resolve
 from pglearn_datasets.formulations.kkt import per_sample
 from pglearn_datasets.grid import Case
 from pglearn_datasets.solvers.fast.kernels import lanes
-from pglearn_datasets.solvers.fast.kernels.arrays import SOC, Point, Queue, Sample, Settings, System
+from pglearn_datasets.solvers.fast.kernels.arrays import OPTIMISE, RESPOND, SOC, Point, Queue, Sample, Settings, System
 from pglearn_datasets.solvers.fast.kernels.iteration import minimise
 from pglearn_datasets.solvers.fast.model import BRANCHES, Model, build_model
 from pglearn_datasets.solvers.fast.numbering import renumbered
@@ -97,10 +97,11 @@ class InteriorPoint:
 
     def run(self, posed: Sample, starts: Point, settings: Settings) -> tuple[Point, Ends]:
         """From a start of each sample's own. A part of the starts with one row holds for all."""
-        count = len(posed.demand)
-        rows = (np.broadcast_to(part, (count, size)) for part, size in zip(starts, self._sizes, strict=True))
-        starts = Point(*(np.require(part, float, ["C", "W"]) for part in rows))
-        return self._run(posed, starts, np.arange(count), settings, settings.iterations)
+        parts = zip(map(np.atleast_2d, starts), self._sizes, strict=True)
+        starts = Point(
+            *(np.require(np.broadcast_to(part, (len(part), size)), float, ["C", "W"]) for part, size in parts)
+        )
+        return self._run(posed, starts, np.arange(len(posed.demand)), settings, settings.iterations)
 
     def _run(self, posed: Sample, starts: Point, start: Any, settings: Settings, rounds: Any) -> tuple[Point, Ends]:
         count = len(posed.demand)
@@ -108,11 +109,12 @@ class InteriorPoint:
         for field, in_lanes, places in zip(posed, sample, self._places[0], strict=True):
             if field.ndim == 1 and len(field):
                 lanes.by_lane(in_lanes)[:] = field[places, None]
+        wanted = {OPTIMISE: 4, RESPOND: 2}.get(settings.task, 1)  # of x, the prices, s and z
         queue = Queue(
             samples=Sample(*(np.require(f, float, ["C", "W"]) if f.ndim > 1 else np.empty((0, 0)) for f in posed)),
             starts=Point(*map(np.atleast_2d, starts)),
             start=np.full(count, start, np.int64),
-            ends=Point(*(np.empty((count, size)) for size in self._sizes)),
+            ends=Point(*(np.empty((count * (part < wanted), size)) for part, size in enumerate(self._sizes))),
             rounds=np.full(count, rounds, float),
             converged=np.zeros(count, bool),
             violation=np.zeros(count),

@@ -69,7 +69,7 @@ class Model:
             shunt=_flat(_last_axis(grid.gs, -grid.bs), 2),
             coefficient=end_to_end(running[..., gens], np.tile([1.0, -1.0], self.slacks // 2)),
             cost=end_to_end(costs, np.tile([1.0, 0.0], self.slacks)),
-            status=inputs["branch_status"] * 1.0,
+            status=np.ones(grid.E) if inputs["branch_status"].all() else inputs["branch_status"] * 1.0,
             ohm=grid.dc_b if kind == DC else _flat(_ohm(grid, kind), 3),
             limits=_flat(branch_limits(grid, kind), 2),
             bound=np.where(below, (lower - widen)[..., net.bound_variable], (upper + widen)[..., net.bound_variable]),

@@ -64,20 +64,21 @@ def primal(model: Model, grid: Grid, inputs: Arrays, own: np.ndarray) -> Batch:
     """Every variable, from the kernels' x."""
     kind, buses = model.network.kind, model.network.variables * grid.N
     outputs = model.outputs(grid, own) * inputs["gen_status"][..., None]
+    switched = {name: values for name, values in inputs.items() if name != "branch_status" or not values.all()}
     if kind == DC:
         x = {"pg": outputs[..., 0], "va": own[:, :buses]}
-        return x | DCOPF().flows(grid, inputs, x)
+        return x | DCOPF().flows(grid, switched, x)
     x = {"pg": outputs[..., 0], "qg": outputs[..., 1]}
     if kind == AC:
         x |= {"vm": np.ascontiguousarray(own[:, :buses:2]), "va": np.ascontiguousarray(own[:, 1:buses:2])}
-        return x | ACOPF().flows(grid, inputs, x)
+        return x | ACOPF().flows(grid, switched, x)
     v, theta, less = own[:, :buses], *(own[:, buses + part : buses + 2 * grid.E : 2] for part in (0, 1))
     size, angle = (
         inputs["branch_status"] * (v[:, grid.bus_fr] * v[:, grid.bus_to] * (1 + less)),
         theta + soc_centres(grid),
     )
     x |= {"w": v**2, "wr": size * np.cos(angle), "wi": size * np.sin(angle)}
-    return x | SOCOPF().flows(grid, inputs, x)
+    return x | SOCOPF().flows(grid, switched, x)
 
 
 def dc_label(

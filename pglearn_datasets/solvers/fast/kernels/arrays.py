@@ -106,8 +106,8 @@ class Queue(NamedTuple):
 
     samples: Sample  # a field without rows is the same for all, and already in the lanes
     starts: Point
-    start: np.ndarray  # which row of `starts`
-    ends: Point  # the last iterate, converged or not
+    start: np.ndarray  # which row of `starts`. A part with one row holds for all
+    ends: Point  # the last iterate, converged or not. A part without rows is not wanted
     rounds: np.ndarray  # how many it may take; afterwards, how many it took
     converged: np.ndarray
     violation: np.ndarray  # the largest, at the end

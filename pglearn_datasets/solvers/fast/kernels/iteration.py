@@ -93,7 +93,8 @@ def _load(queue: Queue, row: int, places: Places, sample: Sample, at: Point, mem
         if len(queue.samples[part]):
             _take(one_lane(sample[part], lane), queue.samples[part][row], places[0][part])
     for part in range(len(at)):
-        _take(one_lane(at[part], lane), queue.starts[part][queue.start[row]], places[1][part])
+        starts = queue.starts[part]
+        _take(one_lane(at[part], lane), starts[min(queue.start[row], len(starts) - 1)], places[1][part])
     own = one_lane(memory, lane)
     for i in range(MEMORY):
         own[i] = 0.0
@@ -113,6 +114,8 @@ def _store(at: Point, memory: Array, lane: int, places: Places, queue: Queue) ->
     queue.rounds[row], queue.converged[row] = own[ROUNDS], own[CONVERGED] > 0
     queue.violation[row] = own[VIOLATION]
     for part in range(len(at)):
+        if not len(queue.ends[part]):
+            continue
         source, target, place = one_lane(at[part], lane), queue.ends[part][row], places[1][part]
         for i in range(len(source)):
             target[place[i]] = source[i]
