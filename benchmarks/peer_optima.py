@@ -60,11 +60,7 @@ class Pypower:
         return result["f"] if result["success"] else np.nan
 
     def causes(self, kind: str) -> Iterator[tuple[str, dict[str, Any]]]:
-        def without_reactive_costs(grid: dict) -> None:
-            grid["gencost"] = grid["gencost"][: len(grid["gen"])]
-
-        if len(self.grid.get("gencost", ())) > len(self.grid["gen"]):
-            yield "without reactive costs", {"edit": without_reactive_costs}
+        return iter(())
 
     def model(self, case: Case) -> Model:
         grid = pypower.api.ext2int(copy.deepcopy(self.grid))
