@@ -14,7 +14,7 @@ def command(
     source: Annotated[
         list[str], typer.Argument(metavar="SOURCE...", help="Dataset folders in any layout, or Hub ids.")
     ],
-    model: Annotated[str, _option("mlp|penalty|ldf|e2elr|gnn|graph|dual", "Each has its own default settings.")],
+    model: Annotated[str, _option("NAME", "mlp, penalty, ldf, e2elr, gnn, graph, feasible or dual.")],
     out: Annotated[str, _option("RUN", "A new or empty folder.")],
     formulation: Annotated[str | None, _option("NAME", "Default: ACOPF; for e2elr, economic dispatch.")] = None,
     epochs: Annotated[int | None, _option("N", "Passes over the training split.")] = None,

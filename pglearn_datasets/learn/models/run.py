@@ -57,7 +57,7 @@ def train(
 
     Args:
         source: A dataset, or a list of them. They must be of one grid, unless the model is `graph`.
-        model: Its name, such as `mlp`, `penalty` or `graph`.
+        model: One of `mlp`, `penalty`, `ldf`, `e2elr`, `gnn`, `graph`, `feasible` or `dual`.
         out: A new or empty folder. It also gets `model.pt`, `training.json`, and `predictions-2.h5` and so on for the
             further sources.
         formulation: Default: ACOPF, or the dataset's only one.
