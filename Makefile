@@ -15,7 +15,7 @@ test: .venv/.full
 	$(BIN)/pytest $(PYTEST_FLAGS)
 
 kernels-%: .venv/.full
-	$(BIN)/pglearn solve $* --solver fast > /dev/null 2>&1
+	$(BIN)/pglearn solve $* --solver fast > /dev/null
 
 # Each has its own compiled kernels, since two versions of numba would keep replacing each other's.
 test-lowest test-3.13: test-%: .venvs/%/.ready
