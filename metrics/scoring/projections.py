@@ -111,18 +111,19 @@ def _project_all(
 ) -> Batch:
     inputs, optimum = inputs | widened(inputs), widened(optimum)  # the solvers want every status
     x, _ = complete(formulation, case, widened(inputs), widened(given))
+    reach = _distances(x, optimum)
     with np.errstate(all="ignore"):
         points, kept = project_batch(formulation, case, inputs, x)
         points = {name: np.array(values) for name, values in points.items()}
         kept &= _worst_violations(formulation, case, inputs, points) <= tolerance
-        kept &= _distances(x, points) <= _distances(x, optimum) + tolerance
+        kept &= _distances(x, points) <= reach + tolerance
     failures = np.full(len(kept), "", object)
     for row in np.flatnonzero(~kept).tolist():
         instance, predicted, best = (take(arrays, row) for arrays in (inputs, x, optimum))
         point, failures[row] = nearest_feasible(formulation, case, instance, predicted, best, tolerance)
         for name, values in points.items():
             values[row] = point[name]
-    if (nearer := _distances(x, optimum) < _distances(x, points)).any():
+    if (nearer := reach < _distances(x, points)).any():
         given, labels = take(inputs, nearer), take(optimum, nearer)
         nearer[nearer] = feasible(formulation, case, given, labels, _worst(formulation, case, given, labels), tolerance)
         points = {name: np.where(nearer[:, None], optimum[name], values) for name, values in points.items()}

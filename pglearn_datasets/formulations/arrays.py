@@ -67,6 +67,12 @@ def in_service(values: Array, status: Array | None) -> Array:
     return values if status is None else where(status != 0, values, 0.0)
 
 
+def where_running(values: Array, inputs: Arrays, gens: Array) -> Array:
+    """`in_service`, where each value belongs to one of the generators `gens`."""
+    status = inputs.get("gen_status")
+    return in_service(values, None if status is None else status[..., gens])
+
+
 def end_to_end(*arrays: np.ndarray) -> np.ndarray:
     """Joined along the last axis. If one has a row for each sample, so has the result."""
     rows = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))

@@ -3,7 +3,7 @@
 A kink's term is the most of θ·(pg − kink) for 0 ≤ θ ≤ rise. That dual θ is not stored, as it follows from the prices.
 """
 
-from pglearn_datasets.formulations.arrays import Array, Arrays, Grid, in_service, summed, where
+from pglearn_datasets.formulations.arrays import Array, Arrays, Grid, summed, where, where_running
 
 
 def slopes_before(case: Grid) -> Array:
@@ -12,8 +12,7 @@ def slopes_before(case: Grid) -> Array:
 
 def rises(case: Grid, inputs: Arrays) -> Array:
     """By kink. A generator that is out has none."""
-    status = inputs.get("gen_status")
-    return in_service(case.kink_slope - slopes_before(case), None if status is None else status[..., case.kink_gen])
+    return where_running(case.kink_slope - slopes_before(case), inputs, case.kink_gen)
 
 
 def beyond(case: Grid, pg: Array) -> Array:

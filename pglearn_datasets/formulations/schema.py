@@ -8,7 +8,7 @@ from inspect import getattr_static
 from typing import Any, ClassVar
 
 from pglearn_datasets.formulations import kinks
-from pglearn_datasets.formulations.arrays import Array, Arrays, Grid, in_service, summed
+from pglearn_datasets.formulations.arrays import Array, Arrays, Grid, in_service, summed, where_running
 from pglearn_datasets.formulations.constraints import Between, Constraint
 from pglearn_datasets.formulations.instance import FIELDS, resolve
 from pglearn_datasets.grid import Case
@@ -105,7 +105,8 @@ class Formulation(ABC):
         total = in_service(cost, inputs.get("gen_status")).sum(-1)
         if self.prices_reactive(case):
             qg = x["qg"][..., case.qcost_gen]
-            total = total + _where_running(case, inputs, (case.qcost_2 * qg + case.qcost_1) * qg + case.qcost_0).sum(-1)
+            cost = (case.qcost_2 * qg + case.qcost_1) * qg + case.qcost_0
+            total = total + where_running(cost, inputs, case.qcost_gen).sum(-1)
         return total + kinks.added_cost(case, inputs, x["pg"]).sum(-1) if len(case.kink_gen) else total
 
     def objective_gradient(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Array]:
@@ -113,8 +114,8 @@ class Formulation(ABC):
         slope = in_service(2 * case.quadratic_cost * x["pg"] + case.c1, inputs.get("gen_status"))
         gradient = {"pg": slope + kinks.added_slope(case, inputs, x["pg"]) if len(case.kink_gen) else slope}
         if self.prices_reactive(case) and "qg" in x:
-            slope = _where_running(case, inputs, 2 * case.qcost_2 * x["qg"][..., case.qcost_gen] + case.qcost_1)
-            gradient["qg"] = summed(slope, case.qcost_gen, len(case.gen_bus))
+            slope = 2 * case.qcost_2 * x["qg"][..., case.qcost_gen] + case.qcost_1
+            gradient["qg"] = summed(where_running(slope, inputs, case.qcost_gen), case.qcost_gen, len(case.gen_bus))
         return gradient
 
     def prices_reactive(self, case: Grid) -> bool:
@@ -128,11 +129,6 @@ class Formulation(ABC):
     def violations(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Array]:
         """How far x breaks each constraint, by group; 0 where it holds."""
         return {name: group.violation() for name, group in self.groups(case, inputs, x).items()}
-
-
-def _where_running(case: Grid, inputs: Arrays, per_reactive_cost: Array) -> Array:
-    status = inputs.get("gen_status")
-    return in_service(per_reactive_cost, None if status is None else status[..., case.qcost_gen])
 
 
 def _resolving(method: Callable[..., Any], bound: bool) -> Callable[..., Any]:

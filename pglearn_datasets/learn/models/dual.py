@@ -20,7 +20,7 @@ from pglearn_datasets.learn.losses import ObjectiveLoss
 from pglearn_datasets.learn.models.activations import DEFAULT, activation_named
 from pglearn_datasets.learn.models.dual_dispatch import dispatched, overloads
 from pglearn_datasets.learn.models.dual_heads import DCHead, DispatchHead, SOCHead, working_range
-from pglearn_datasets.learn.models.proxy import Proxy
+from pglearn_datasets.learn.models.flat_proxy import FlatProxy
 from pglearn_datasets.learn.physics import Physics, Tensors
 from pglearn_datasets.solvers import BatchSolver
 from pglearn_datasets.solvers.batch import default_inputs
@@ -31,7 +31,7 @@ PENALTY = 10.0
 _EAGERNESS = 10.0  # how far a unit's sigmoid moves if it earns the mean price
 
 
-class DualProxy(Proxy):
+class DualProxy(FlatProxy):
     """Predicts all duals as `dual/NAME`, and for DC-OPF and economic dispatch also the variables.
 
     Args:
@@ -59,9 +59,6 @@ class DualProxy(Proxy):
                 "For a lower bound on the AC cost, train it on SOCOPF."
             )
         super().__init__(physics, width=width, depth=depth, outages=outages, fields=fields, activation=activation)
-        self.settings = {
-            key: value for key, value in self.settings.items() if key not in ("network", "bounds", "balance")
-        }
         if isinstance(physics.formulation, DCOPF):
             physics.grid.dc_flows = DCFlows(physics.case).to(physics.grid.vmin.device)
 
@@ -69,8 +66,7 @@ class DualProxy(Proxy):
         case, formulation = self.physics.case, self.physics.formulation
         self.head: Any = _HEADS[type(formulation)](formulation, case)
         self._units = 0 if isinstance(formulation, SOCOPF) else case.G
-        self.scalers = nn.ModuleDict({name: self.scalers[name] for name in self._inputs if name in self.scalers})
-        sizes = [sum(case.size(key.axis) if key.axis else 1 for key in self._inputs.values()), *[width] * depth]
+        sizes = [self._feature_count(), *[width] * depth]
         hidden = [part for size in sizes[:-1] for part in (nn.Linear(size, width), activation_named(activation))]
         last = nn.Linear(sizes[-1], len(self.head.centre) + self._units)
         nn.init.zeros_(last.weight)
@@ -80,7 +76,7 @@ class DualProxy(Proxy):
     def forward(self, batch: Tensors) -> dict[str, Tensor]:
         inputs = self.physics.inputs(batch)
         grid = resolve(self.physics.grid, inputs)
-        features = torch.cat(list(self._features(self._read(inputs, grid)).values()), -1)
+        features = self._flat_features(inputs, grid)
         for_duals, for_units = self.network(features).split([len(self.head.centre), self._units], -1)
         y = self.head(grid, inputs, for_duals)
         duals = {f"dual/{name}": values for name, values in y.items()}
@@ -102,9 +98,7 @@ class DualProxy(Proxy):
         """Fit the scales of the inputs, and start from the duals of their mean, which is solved. No label is read."""
         physics, like = self.physics, self.physics.grid.vmin
         inputs = physics.inputs(self._sample(train))
-        for name, values in self._read(inputs, resolve(physics.grid, inputs)).items():
-            if name in self.scalers:
-                self.scalers[name].fit(values.reshape(len(values), -1))
+        self._fit_scalers(self._read(inputs, resolve(physics.grid, inputs)))
         mean = {name: values.cpu().double().mean(0, keepdim=True).numpy() for name, values in inputs.items()}
         mean = default_inputs(physics.case) | {name: values for name, values in mean.items() if "status" not in name}
         labels = BatchSolver(physics.case, [ModelSpec("mean", physics.formulation)], "fast").solve(mean)

@@ -12,7 +12,7 @@ from pglearn_datasets.learn import layers
 from pglearn_datasets.learn.layers.implicit import Solution
 from pglearn_datasets.learn.loading.loader import Loader
 from pglearn_datasets.learn.models.activations import DEFAULT, activation_named
-from pglearn_datasets.learn.models.proxy import Proxy
+from pglearn_datasets.learn.models.flat_proxy import FlatProxy
 from pglearn_datasets.learn.physics import Physics, Tensors
 
 # The weight of each output's error. The duals are for warm starts: the repair does not read them.
@@ -22,7 +22,7 @@ _ALIKE = 1e-3  # of a variable's mean spread: what differs by less is constant, 
 _LEAST_SPREAD = 1e-5
 
 
-class FeasibleModel(Proxy):
+class FeasibleModel(FlatProxy):
     """Predicts AC's variables and main duals. In eval mode, `layers.Repair` then makes the variables feasible.
 
     Args:
@@ -56,16 +56,12 @@ class FeasibleModel(Proxy):
     ) -> None:
         repair = layers.Repair(physics)
         super().__init__(physics, width=width, depth=depth, outages=outages, fields=fields, activation=activation)
-        self.settings = {
-            key: self.settings[key] for key in self.settings if key not in ("network", "bounds", "balance")
-        }
         self.repair = repair
         self._shape_outputs(duals, varying)
 
     def _build(self, network: str, width: int, depth: int, activation: str) -> nn.Module:
-        self.scalers = nn.ModuleDict({name: self.scalers[name] for name in self._inputs if name in self.scalers})
-        features = sum(self.physics.case.size(key.axis) if key.axis else 1 for key in self._inputs.values())
-        return nn.Sequential(nn.Linear(features, width), *(_Residual(width, activation) for _ in range(depth)))
+        first = nn.Linear(self._feature_count(), width)
+        return nn.Sequential(first, *(_Residual(width, activation) for _ in range(depth)))
 
     def _shape_outputs(self, duals: bool, varying: int) -> None:
         formulation, like = self.physics.formulation, self.physics.grid.vmin
@@ -97,8 +93,7 @@ class FeasibleModel(Proxy):
 
     def _raw(self, batch: Tensors) -> Tensor:
         inputs = self.physics.inputs(batch)
-        features = self._features(self._read(inputs, resolve(self.physics.grid, inputs)))
-        hidden = self.network(torch.cat(list(features.values()), -1))
+        hidden = self.network(self._flat_features(inputs, resolve(self.physics.grid, inputs)))
         return self.centre[self.varies] + self.head(hidden) * self.spread
 
     def limits(self, batch: Tensors) -> tuple[Tensor, Tensor]:
