@@ -4,7 +4,7 @@ PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 FUZZ ?= 100
 PYTEST_FLAGS ?= --numprocesses 2 --dist worksteal
 
-.PHONY: demo test test-lowest test-3.13 fuzz lint types install-check
+.PHONY: demo test docs images test-lowest test-3.13 fuzz lint types install-check
 
 demo: .venv/.plain
 	$(BIN)/python examples/demo.py
@@ -13,6 +13,12 @@ demo: .venv/.plain
 test: .venv/.full
 	$(MAKE) --no-print-directory --jobs 3 kernels-14_ieee kernels-1354_pegase lint types
 	$(BIN)/pytest $(PYTEST_FLAGS)
+
+docs: .venv/.docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
+images: .venv/.full
+	$(BIN)/python docs/tools/images.py
 
 kernels-%: .venv/.full
 	$(BIN)/pglearn solve $* --solver fast > /dev/null
@@ -43,9 +49,13 @@ $(BIN)/python:
 	$(PIP) --editable .
 	touch $@
 
+.venv/.docs: pyproject.toml setup.py constraints.txt | $(BIN)/python
+	$(PIP) --editable ".[docs]"
+	touch $@ .venv/.plain
+
 .venv/.full: pyproject.toml setup.py constraints.txt | $(BIN)/python
 	$(PIP) --editable ".[all,dev]"
-	touch $@ .venv/.plain
+	touch $@ .venv/.plain .venv/.docs
 
 # The lowest versions that pyproject.toml allows. They have wheels for Python 3.11, but not all for later ones.
 .venvs/lowest/.ready: pyproject.toml setup.py .ci/floors.py

@@ -3,8 +3,10 @@
 import importlib
 import logging
 import sys
+import textwrap
 import warnings
-from typing import Annotated
+from types import ModuleType
+from typing import Annotated, Any
 
 import typer
 
@@ -28,9 +30,25 @@ def pglearn_eval() -> None:
     _run(app, "pglearn-eval")
 
 
+def described(name: str) -> Any:
+    """A command with its help and its `params`, for the manual."""
+    app = typer.Typer(**_STYLE)  # type: ignore[arg-type]
+    _add(app, name)
+    return typer.main.get_command(app)
+
+
+def example(name: str) -> str:
+    return str(getattr(_module(name), "EXAMPLE", "")).strip()
+
+
+def _module(name: str) -> ModuleType:
+    return importlib.import_module(f"pglearn_datasets.cli.commands.{name}")
+
+
 def _add(app: typer.Typer, name: str) -> None:
-    module = importlib.import_module(f"pglearn_datasets.cli.commands.{name}")
-    app.command(name, cls=getattr(module, "Parser", None))(module.command)
+    module = _module(name)
+    epilog = "\b\nExample:\n" + textwrap.indent(example(name), "  ")  # the mark keeps the lines as they are
+    app.command(name, cls=getattr(module, "Parser", None), epilog=epilog)(module.command)
 
 
 def _print_version(wanted: bool) -> None:
