@@ -4,7 +4,6 @@ A matrix that is given on a chordal graph has a positive semidefinite completion
 clique is positive semidefinite. So the grid's graph gets further edges, the *fill*, until it is chordal.
 """
 
-import heapq
 import itertools
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -13,6 +12,7 @@ import numpy as np
 
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.formulations.arrays import Grid
+from pglearn_datasets.formulations.elimination import least_fill
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,30 +102,13 @@ def _pattern(buses: int, *ends: bytes) -> Pattern:
 
 
 def _maximal_cliques(buses: int, bus_fr: np.ndarray, bus_to: np.ndarray) -> list[list[int]]:
-    """Take the buses out one by one, and join the neighbours of each. The next is the one that needs least fill."""
-    near: list[set[int]] = [set() for _ in range(buses)]
-    for one, other in zip(bus_fr.tolist(), bus_to.tolist(), strict=True):
-        near[one].add(other)
-        near[other].add(one)
-
-    def rank(bus: int) -> tuple[int, int, int]:
-        return sum(len(near[bus] - near[other]) - 1 for other in near[bus]), len(near[bus]), bus
-
-    ranks = {bus: rank(bus) for bus in range(buses)}
-    queue, cliques = sorted(ranks.values()), []
+    """A bus and the neighbours that it has when it is eliminated are a clique, unless an earlier one holds them."""
+    cliques = []
     holding: list[list[set[int]]] = [[] for _ in range(buses)]
-    while ranks:
-        first = heapq.heappop(queue)
-        if ranks.get(bus := first[-1]) != first:
-            continue
-        del ranks[bus]
-        clique = near[bus] | {bus}
+    for bus, near in least_fill(buses, bus_fr, bus_to, recount=True).items():
+        clique = near | {bus}
         if not any(clique <= earlier for earlier in holding[bus]):
             cliques.append(sorted(clique))
-        for other in near[bus]:
-            near[other] = (near[other] | clique) - {bus, other}
+        for other in near:
             holding[other].append(clique)
-        for other in near[bus].union(*(near[other] for other in near[bus] if first[0])):
-            ranks[other] = rank(other)
-            heapq.heappush(queue, ranks[other])
     return cliques

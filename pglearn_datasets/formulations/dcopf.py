@@ -12,6 +12,7 @@ from pglearn_datasets.formulations.schema import BRANCH, BUS, GEN, SCALAR, Bound
 class DCOPF(Formulation):
     kind = "DCOPF"
     linear = True
+    broadcasts = True
     primal: ClassVar[Mapping[str, Key]] = {"pg": GEN, "va": BUS, "pf": BRANCH}
     rows: ClassVar[Mapping[str, Key]] = {"slack_bus": SCALAR, "kcl_p": BUS, "ohm_pf": BRANCH, "va_diff": BRANCH}
     bounded = ("pg", "pf")

@@ -7,11 +7,9 @@ import numpy as np
 from pglearn_datasets.formulations import kinks
 from pglearn_datasets.formulations.arrays import Array, Arrays, Grid, at_buses, in_service, namespace
 from pglearn_datasets.formulations.constraints import Constraint
-from pglearn_datasets.formulations.dcopf import DCOPF
 from pglearn_datasets.formulations.instance import resolve
 from pglearn_datasets.formulations.kkt import PRIMAL_TOLERANCE, as_float64, at_kinks, per_sample, unbalanced
 from pglearn_datasets.formulations.schema import Formulation
-from pglearn_datasets.formulations.socopf import SOCOPF
 from pglearn_datasets.grid import Case
 
 # A proof of infeasibility must still hold if every constraint is relaxed by this much, far more than rounding does.
@@ -24,7 +22,7 @@ def dual_objective(formulation: Formulation, case: Case, inputs: Arrays, x: Arra
     """The dual model's objective at y. Only quadratic costs make it depend on x."""
     inputs = as_float64(inputs)
     case = resolve(case, inputs)
-    rows = 1 if type(formulation) in (SOCOPF, DCOPF) else None  # these broadcast, which spares them most of the work
+    rows = 1 if formulation.broadcasts else None  # which spares most of the work
     groups = formulation.groups(case, inputs, {name: np.zeros_like(value[:rows]) for name, value in x.items()})
     priced = sum(per_sample(group.priced_slack(y[name])) for name, group in groups.items())
     tangent = sum(

@@ -21,9 +21,8 @@ import numpy as np
 
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.formulations.arrays import Array, Arrays, Grid
-from pglearn_datasets.formulations.kinks import slopes_before
 from pglearn_datasets.grid.case import ARRAYS, Case
-from pglearn_datasets.grid.parts import dc_susceptance
+from pglearn_datasets.grid.parts import dc_susceptance, slopes_before
 
 FIELDS: Mapping[str, str] = {
     **dict.fromkeys(("c0", "c1", "c2", "pgmin", "pgmax", "qgmin", "qgmax"), "gen"),

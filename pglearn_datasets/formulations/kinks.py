@@ -3,11 +3,8 @@
 A kink's term is the most of θ·(pg − kink) for 0 ≤ θ ≤ rise. That dual θ is not stored, as it follows from the prices.
 """
 
-from pglearn_datasets.formulations.arrays import Array, Arrays, Grid, summed, where, where_running
-
-
-def slopes_before(case: Grid) -> Array:
-    return where(case.kink_first, case.c1[..., case.kink_gen], case.kink_slope[..., case.kink_previous])
+from pglearn_datasets.formulations.arrays import Array, Arrays, Grid, summed, where_running
+from pglearn_datasets.grid.parts import slopes_before
 
 
 def rises(case: Grid, inputs: Arrays) -> Array:

@@ -58,9 +58,12 @@ class Formulation(ABC):
     """The variables that have bounds. Each gives its name to a constraint group and to a signed dual."""
     inexact_rows: ClassVar[tuple[str, ...]] = ()
     """Rows that the usual solver meets only relative to the size of their terms."""
+    broadcasts: ClassVar[bool] = False
+    """Whether `groups` takes an x of one row for inputs of many. A subclass has to say so anew."""
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
+        cls.broadcasts = vars(cls).get("broadcasts", False)
         for name in _READING_THE_CASE:
             method = getattr_static(cls, name, None)
             if isinstance(method, staticmethod | classmethod):

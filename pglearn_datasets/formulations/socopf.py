@@ -70,6 +70,7 @@ class Relaxation(Formulation):
 
 class SOCOPF(Relaxation):
     kind = "SOCOPF"
+    broadcasts = True
     rows: ClassVar[Mapping[str, Key]] = {
         **{name: key for name, key in Relaxation.rows.items() if name != "va_diff"},
         "jabr": Key("branch", 4),

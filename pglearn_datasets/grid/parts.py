@@ -12,10 +12,9 @@ if TYPE_CHECKING:
 
 def first_fault(case: "Case") -> str | None:
     if len(case.kink_gen):
-        before = np.where(case.kink_first, case.c1[case.kink_gen], case.kink_slope[case.kink_previous])
         if (np.diff(case.kink_gen) < 0).any() or (case.kink_pg < case.kink_pg[case.kink_previous]).any():
             return "the kinks are not sorted by generator, and then by 'kink_pg'."
-        if (bad := case.kink_slope < before).any():
+        if (bad := case.kink_slope < slopes_before(case)).any():
             return f"the cost of generator {case.kink_gen[bad.argmax()] + 1} is not convex: its slope falls at a kink."
         if (bad := case.quadratic_cost[case.kink_gen] != 0).any():
             return f"the cost of generator {case.kink_gen[bad.argmax()] + 1} has both kinks and a 'c2'."
@@ -33,6 +32,11 @@ def first_fault(case: "Case") -> str | None:
     if case.b[case.dc_shorts].any():
         return "a branch in 'dc_shorts' has a reactance."
     return None
+
+
+def slopes_before(case: Any) -> Any:
+    """The slope of the cost just below each kink, from arrays or tensors."""
+    return case.c1[..., case.kink_gen] * case.kink_first + case.kink_slope[..., case.kink_previous] * ~case.kink_first
 
 
 def islands(buses: int, bus_fr: np.ndarray, bus_to: np.ndarray) -> np.ndarray:

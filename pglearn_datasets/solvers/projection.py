@@ -15,7 +15,8 @@ from pglearn_datasets.grid import Case
 from pglearn_datasets.solvers.fast.interior_point import interior_point
 from pglearn_datasets.solvers.fast.kernels.arrays import AC, SOC
 from pglearn_datasets.solvers.fast.lifting import around, by_injection, variables, woven
-from pglearn_datasets.solvers.fast.model import KINDS, soc_centres
+from pglearn_datasets.solvers.fast.model import KINDS
+from pglearn_datasets.solvers.fast.polar import soc_centres
 from pglearn_datasets.solvers.fast.recover import primal
 from pglearn_datasets.solvers.fast.steps import usual
 from pglearn_datasets.solvers.outcome import Outcome

@@ -41,7 +41,7 @@ class Segments:
         split = {name: values for name, values in inputs.items() if name != "kink_slope"} | fields
         split["gen_status"] = inputs["gen_status"][:, self.owner]
         if "rmax" in inputs:  # reserve is held in the top of the range
-            ends, least, most = self._ranges(grid)
+            _, ends, least, most = self._ranges(grid)
             with np.errstate(invalid="ignore"):
                 above = np.nan_to_num(grid.pgmax[..., self.owner] - ends, posinf=np.inf)
             room = np.where(np.arange(self.case.G) < grid.G, np.inf, most - least)
@@ -54,8 +54,7 @@ class Segments:
     def filled(self, inputs: Arrays, x: Arrays) -> Batch:
         """A point of the whole grid as one of `case`: each output fills its cheapest segments."""
         grid = resolve(self._whole, inputs)
-        ends, least, most = self._ranges(grid)
-        starts = end_to_end(np.zeros(grid.G), grid.kink_pg.clip(grid.pgmin[..., grid.kink_gen], ends[..., grid.G :]))
+        starts, _, least, most = self._ranges(grid)
         split = {name: end_to_end(x[name], 0 * grid.kink_pg) for name in x.keys() & {"qg"}}
         return {**x, **split, "pg": (x["pg"][:, self.owner] - starts).clip(least, most)}
 
@@ -85,15 +84,16 @@ class Segments:
         return primal, dual
 
     def _fields(self, grid: Grid) -> Batch:
-        _, least, most = self._ranges(grid)
+        *_, least, most = self._ranges(grid)
         own = {name: grid.quadratic_cost if name == "c2" else getattr(grid, name) for name in _PADDED}
         padded = {name: end_to_end(values, 0 * grid.kink_pg) for name, values in own.items()}
         return padded | {"pgmin": least, "pgmax": most, "c1": end_to_end(grid.c1, grid.kink_slope)}
 
-    def _ranges(self, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each segment's upper end on its generator's curve, and its own two limits."""
+    def _ranges(self, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Where each segment starts and ends on its generator's curve, and its own two limits. A first starts at 0."""
         ends = np.full(len(self.owner), np.inf)
         ends[np.where(grid.kink_first, grid.kink_gen, grid.G + grid.kink_previous)] = grid.kink_pg
         lower, upper = grid.pgmin[..., self.owner], grid.pgmax[..., self.owner]
-        ends, starts = ends.clip(lower, upper), grid.kink_pg.clip(lower[..., grid.G :], upper[..., grid.G :])
-        return ends, end_to_end(grid.pgmin, 0 * grid.kink_pg), ends - end_to_end(np.zeros(grid.G), starts)
+        ends = ends.clip(lower, upper)
+        starts = end_to_end(np.zeros(grid.G), grid.kink_pg.clip(lower[..., grid.G :], upper[..., grid.G :]))
+        return starts, ends, end_to_end(grid.pgmin, 0 * grid.kink_pg), ends - starts

@@ -103,14 +103,11 @@ class OptimalPowerFlow(nn.Module):
         return result
 
     def _voltages(self, state: Tensor, given: Tensors) -> dict[str, Tensor]:
-        from pglearn_datasets.solvers.fast.model import soc_centres
+        from pglearn_datasets.solvers.fast.polar import Polar
 
         case, grid, kind = self.physics.case, self.physics.grid, self.physics.formulation.kind
         if kind == "DCOPF":
             return {"va": state[:, : case.N]}
         if kind == "ACOPF":
             return {"vm": state[:, : 2 * case.N : 2], "va": state[:, 1 : 2 * case.N : 2]}
-        v, (theta, less) = state[:, : case.N], state[:, case.N : case.N + 2 * case.E].unflatten(1, (-1, 2)).unbind(-1)
-        size = in_service(v[:, grid.bus_fr] * v[:, grid.bus_to] * (1 + less), given.get("branch_status"))
-        angle = theta + state.new_tensor(soc_centres(case))
-        return {"w": v**2, "wr": size * angle.cos(), "wi": size * angle.sin()}
+        return Polar(grid, state).variables(given.get("branch_status"))

@@ -7,7 +7,8 @@ from pglearn_datasets.formulations.arrays import Arrays, Grid, end_to_end
 from pglearn_datasets.formulations.kkt import price_scale
 from pglearn_datasets.formulations.network import angle_difference
 from pglearn_datasets.solvers.fast.kernels.arrays import AC, ANGLE_SCALE, DC, LOWER, RATING, SOC, UPPER, Point, Sample
-from pglearn_datasets.solvers.fast.model import Model, soc_centres
+from pglearn_datasets.solvers.fast.model import Model
+from pglearn_datasets.solvers.fast.polar import Polar, soc_centres, soc_parts
 
 
 def variables(model: Model, grid: Grid, x: Arrays) -> np.ndarray:
@@ -35,10 +36,9 @@ def rows_at(model: Model, grid: Grid, posed: Sample, x: np.ndarray) -> np.ndarra
     limits = posed.limits.reshape(*posed.limits.shape[:-1], grid.E, 4)
     buses, inputs = x[:, : net.variables * grid.N], {"branch_status": on}
     if net.kind == SOC:
-        theta, rho = (x[:, grid.N + part : grid.N + 2 * grid.E : 2] for part in (0, 1))
-        size, turned = buses[:, grid.bus_fr] * buses[:, grid.bus_to] * (1 + rho), theta + soc_centres(grid)
-        flows = SOCOPF().flows(grid, inputs, {"w": buses**2, "wr": size * np.cos(turned), "wi": size * np.sin(turned)})
-        rows = [limits[..., LOWER] - size * np.cos(theta)]
+        polar = Polar(grid, x)
+        flows = SOCOPF().flows(grid, inputs, polar.variables())
+        rows = [limits[..., LOWER] - polar.size * np.cos(polar.theta)]
     else:
         va = buses[:, net.variables - 1 :: net.variables]
         flows = ACOPF().flows(grid, inputs, {"vm": buses[:, ::2], "va": va}) if net.kind == AC else {}
@@ -55,7 +55,7 @@ def multipliers(model: Model, grid: Grid, posed: Sample, x: np.ndarray, y: Array
     price = woven(*(y.get(name, np.zeros((len(x), grid.N))) for name in ("kcl_p", "kcl_q")[: net.balances]))
     by_angle, by_v = y.get("va_diff", none), y.get("w" if net.kind == SOC else "vm", np.zeros((len(x), grid.N)))
     if net.kind == SOC:
-        v, theta, rho = x[:, : grid.N], *(x[:, grid.N + part : grid.N + 2 * grid.E : 2] for part in (0, 1))
+        v, theta, rho = soc_parts(grid, x)
         product, jabr = v[:, grid.bus_fr] * v[:, grid.bus_to], y.get("jabr", none[..., None] * np.ones(4))
         rows = [y[name][..., 0] * grid.smax / 2 if name in y else none for name in ("sm_fr", "sm_to")]
         rows.append(y.get("wr", none))

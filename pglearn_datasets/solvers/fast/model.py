@@ -14,6 +14,7 @@ from pglearn_datasets.grid.parts import placed
 from pglearn_datasets.solvers.branches import flow_coefficients, idle_voltages
 from pglearn_datasets.solvers.fast.kernels import ac, dc, soc
 from pglearn_datasets.solvers.fast.kernels.arrays import AC, DC, REACTIVE, SOC, Network, Sample
+from pglearn_datasets.solvers.fast.polar import soc_centres, soc_parts
 
 KINDS = {"ACOPF": AC, "SOCOPF": SOC, "DCOPF": DC}
 BRANCHES: dict[int, ModuleType] = {AC: ac, SOC: soc, DC: dc}
@@ -42,9 +43,8 @@ class Model:
 
     def confined(self, x: np.ndarray) -> np.ndarray:
         """Which samples of SOC lie at the edge of the half plane that stands in for a branch's absent angle limits."""
-        case = self.case
-        own = x[:, case.N : case.N + 2 * case.E].reshape(len(x), case.E, 2)[:, ~case.has_sector]
-        return np.asarray(((1 + own[..., 1]) * np.cos(own[..., 0]) < _NEAR_EDGE).any(axis=1))
+        theta, rho = (part[:, ~self.case.has_sector] for part in soc_parts(self.case, x)[1:])
+        return np.asarray(((1 + rho) * np.cos(theta) < _NEAR_EDGE).any(axis=1))
 
     def pose(self, grid: Grid, inputs: Arrays) -> Sample:
         """Each field is flat, with a row for each sample unless all share it."""
@@ -132,10 +132,6 @@ def angle_limits(grid: Grid, kind: int) -> tuple[np.ndarray, np.ndarray]:
     centre = grid.shift.clip(grid.dvamin, grid.dvamax)
     lower, upper = np.isinf(grid.dvamin), np.isinf(grid.dvamax)
     return np.where(lower, centre - reach, grid.dvamin), np.where(upper, centre + reach, grid.dvamax)
-
-
-def soc_centres(grid: Grid) -> np.ndarray:
-    return np.where(grid.has_sector, grid.sector_centre, grid.shift)
 
 
 def _ohm(grid: Grid, kind: int) -> np.ndarray:

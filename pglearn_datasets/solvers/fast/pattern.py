@@ -1,12 +1,12 @@
 """The sparsity that all samples of a grid share: an elimination order for its buses, and the fill that it causes."""
 
-import heapq
 from collections import defaultdict
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from pglearn_datasets.formulations.elimination import least_fill
 from pglearn_datasets.grid import Case
 
 
@@ -30,7 +30,7 @@ class Pattern(NamedTuple):
 def analyse(case: Case) -> Pattern:
     bus_fr = np.append(case.bus_fr, case.gen_bus[case.dcline_from])
     bus_to = np.append(case.bus_to, case.gen_bus[case.dcline_to])
-    order, columns = _depth_first(_least_fill(case.N, bus_fr, bus_to))
+    order, columns = _depth_first(least_fill(case.N, bus_fr, bus_to))
     rank = np.argsort(order)
     sizes = np.array([len(column) for column in columns])
     start = case.N + np.concatenate([[0], np.cumsum(sizes)])
@@ -49,40 +49,6 @@ def analyse(case: Case) -> Pattern:
     targets = slot(row[np.repeat(entries, partners)], row[np.repeat(entries, partners) - within])
     indices = (array.astype(np.uint32) for array in (order, start, row, targets, slot(bus_fr, bus_to)))
     return Pattern._make([*indices, rank[bus_fr] > rank[bus_to]])
-
-
-def _least_fill(buses: int, bus_fr: np.ndarray, bus_to: np.ndarray) -> dict[int, set[int]]:
-    """Each bus, in order, with the neighbours that it has left. Eliminating it makes those neighbours of each other.
-
-    The next bus is the one that adds the fewest links, as counted when its own neighbours last changed.
-    """
-    neighbours: list[set[int]] = [set() for _ in range(buses)]
-    for first, second in zip(bus_fr.tolist(), bus_to.tolist(), strict=True):
-        neighbours[first].add(second)
-        neighbours[second].add(first)
-
-    def cost(bus: int) -> tuple[int, int, int]:
-        around = neighbours[bus]
-        return (
-            len(around) * (len(around) - 1) - sum(len(around & neighbours[other]) for other in around),
-            len(around),
-            bus,
-        )
-
-    latest = [cost(bus) for bus in range(buses)]
-    heap, columns = sorted(latest), dict[int, set[int]]()
-    while heap:
-        *_, bus = entry = heapq.heappop(heap)
-        if bus in columns or entry != latest[bus]:
-            continue
-        columns[bus] = neighbours[bus]
-        for other in columns[bus]:
-            neighbours[other] |= columns[bus]
-            neighbours[other] -= {bus, other}
-        for other in columns[bus]:
-            latest[other] = cost(other)
-            heapq.heappush(heap, latest[other])
-    return columns
 
 
 def _depth_first(columns: dict[int, set[int]]) -> tuple[np.ndarray, list[set[int]]]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pglearn_datasets.formulations import EconomicDispatch, Formulation
+from pglearn_datasets.formulations import DCOPF, EconomicDispatch, Formulation
 from pglearn_datasets.formulations.arrays import Arrays, Grid, at_buses, in_service
 from pglearn_datasets.formulations.instance import resolve
 from pglearn_datasets.formulations.network import angle_difference
@@ -12,7 +12,7 @@ from pglearn_datasets.formulations.star_mesh_kernels import blank_factors
 from pglearn_datasets.grid import Case
 from pglearn_datasets.solvers.fast.lazy_limits import Market, Problem, Solution, solve_each
 from pglearn_datasets.solvers.fast.model import dc_angle_limits
-from pglearn_datasets.solvers.fast.recover import Label, dc_label
+from pglearn_datasets.solvers.fast.recover import Label, dc_duals
 
 _UNLIMITED = 1e5  # stands in for an infinite generator limit; a label that reaches it fails the check
 
@@ -40,7 +40,8 @@ class Simplex:
         costs = grid.c1, grid.quadratic_cost
         problem = Problem(susceptances(grid, inputs), on * scale, demand, *costs, lower, upper, least, most)
         found = self._solved(problem, np.ones((1, grid.G)), np.inf)
-        return dc_label(grid, inputs, found.value, found.va, found.price, found.dual[:, 1:] * scale), found.pivots
+        x = {"pg": found.value, "va": found.va} | DCOPF().flows(grid, inputs, {"va": found.va})
+        return (x, dc_duals(grid, inputs, x, found.price, found.dual[:, 1:] * scale)), found.pivots
 
     def _dispatch(
         self, formulation: EconomicDispatch, grid: Grid, inputs: Arrays, demand: np.ndarray
