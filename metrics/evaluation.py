@@ -19,6 +19,7 @@ from pglearn_datasets.metrics.scoring import REPORT_VERSION, completion, validat
 from pglearn_datasets.metrics.scoring.aggregation import Aggregator
 from pglearn_datasets.metrics.scoring.paired_rows import LARGEST, PairedRows, Pairs
 from pglearn_datasets.metrics.scoring.per_instance import Scorer
+from pglearn_datasets.metrics.scoring.places import Places
 from pglearn_datasets.metrics.scoring.row_order import RowOrder
 from pglearn_datasets.metrics.scoring.saving import in_memory
 from pglearn_datasets.metrics.scoring.timing import generation_seconds, timing_section
@@ -77,7 +78,8 @@ def evaluate(
             if not table.rows:
                 raise PGLearnError(f"{table.label}: has no instances. Generate more samples, or use another split.")
             pairing = PairedRows(given, store, name, split, table, partial)
-            scorer = Scorer(pairing, float(tolerance))
+            places = Places(pairing.formulation, pairing.case, float(tolerance))
+            scorer = Scorer(pairing, float(tolerance), None if html is None else places)
             totals, order = Aggregator(scorer, pairing.rows), RowOrder(given)
             with progress_bar("Scoring", pairing.rows, progress) as advance:
                 for pairs, scores in _scored(pairing, scorer, workers):
@@ -101,7 +103,7 @@ def evaluate(
     if html is not None:
         from pglearn_datasets.metrics.rendering.report_page import report_page
 
-        pages.write_page(html, report_page(report, totals.spread()))
+        pages.write_page(html, report_page(report, totals.spread(), places))
     return report
 
 

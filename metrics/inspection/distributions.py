@@ -9,6 +9,7 @@ import numpy as np
 from pglearn_datasets.formulations import Formulation
 from pglearn_datasets.formulations.columns import STATUSES, Batch, infeasible, solved, take, under
 from pglearn_datasets.formulations.instance import FIELDS
+from pglearn_datasets.formulations.network import FLOWS
 from pglearn_datasets.grid import Case
 from pglearn_datasets.metrics.inspection.active_sets import limits
 from pglearn_datasets.metrics.inspection.histogram import Histogram
@@ -17,6 +18,7 @@ from pglearn_datasets.progress import progress_bar
 from pglearn_datasets.storage import Store
 
 _BATCH_BYTES = 2**21
+_BRANCH_LIMITS = ("sm_fr", "sm_to", "va_diff", *FLOWS)
 OUTCOMES = ("feasible", "infeasible", "solver failed", "cause not stored")
 
 
@@ -30,6 +32,11 @@ class Solutions:
     labels: int = 0
     binding: Batch = field(default_factory=dict)
     """By group, the number of labels in which each constraint is at a limit."""
+    congested: np.ndarray = field(default_factory=lambda: np.zeros(()))
+    """By branch, the number of labels in which it is at its rating or an angle limit."""
+    priced: int = 0
+    price_sum: np.ndarray = field(default_factory=lambda: np.zeros(()))
+    """By bus, over the `priced` labels."""
 
 
 @dataclass
@@ -90,8 +97,16 @@ def _add_split(store: Store, split: str, name: str, found: Solutions, advance: C
 
 def _add_labels(found: Solutions, formulation: Formulation, case: Case, inputs: Batch, x: Batch, y: Batch) -> None:
     with contextlib.suppress(KeyError):  # the duals are not stored, or the formulation has no prices
-        found.price.add(formulation.nodal_prices(case, inputs, y) / case.base_mva)
+        prices = formulation.nodal_prices(case, inputs, y) / case.base_mva
+        found.price.add(prices)
+        prices = prices[np.isfinite(prices).all(1)]
+        found.priced, found.price_sum = found.priced + len(prices), found.price_sum + prices.sum(0)
     if set(x) == set(formulation.primal):
         found.labels += len(inputs["pd"])
+        congested = np.zeros((len(inputs["pd"]), case.E), bool)
         for name, group in limits(formulation, case, inputs, x).items():
-            found.binding[name] = found.binding.get(name, 0) + group.binds.any(1).sum(0)
+            binds = group.binds.any(1)
+            found.binding[name] = found.binding.get(name, 0) + binds.sum(0)
+            if name in _BRANCH_LIMITS and binds.shape == congested.shape:
+                congested |= binds
+        found.congested = found.congested + congested.sum(0)

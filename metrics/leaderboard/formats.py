@@ -95,10 +95,10 @@ def leaderboard_page(boards: Sequence[Report]) -> Page:
     from pglearn_datasets.metrics.rendering.plots import trade_off
 
     sections = []
-    for board in boards:
+    for place, board in enumerate(boards, 1):
         table, ranked = board_table(board), [entry for entry in board["entries"] if entry["rank"]]
         drawn = [trade_off(ranked, board["tolerance"])] if len(ranked) > 1 else []
-        sections.append(Section(table.title, [replace(table, title=""), *drawn]))
+        sections.append(Section(f"board-{place}", table.title, [replace(table, title=""), *drawn]))
     pareto = "Pareto: no other entry is as good in both parts of the score, and better in one."
     return Page("Leaderboard", [RULE, pareto], {}, sections)
 

@@ -1,9 +1,11 @@
 """The pages that describe a dataset, and that compare two."""
 
 from collections.abc import Mapping, Sequence
+from urllib.parse import quote
 
 import numpy as np
 
+from pglearn_datasets.grid import Case
 from pglearn_datasets.metrics.inspection.active_sets import BINDING_SLACK
 from pglearn_datasets.metrics.inspection.distributions import Distributions, Solutions
 from pglearn_datasets.metrics.inspection.histogram import QUANTILES, Histogram
@@ -16,13 +18,14 @@ from pglearn_datasets.metrics.rendering.diversity_tables import (
     lettered,
     measured,
 )
+from pglearn_datasets.metrics.rendering.grid_sections import congestion_section
 from pglearn_datasets.metrics.rendering.pages import Page, Section
 from pglearn_datasets.metrics.rendering.tables import TextTable, number, percent
 
 _MOST_NAMED = 3
 
 
-def dataset_page(summary: Description, gaps: Mapping[str, Gaps], found: Distributions) -> Page:
+def dataset_page(case: Case, summary: Description, gaps: Mapping[str, Gaps], found: Distributions) -> Page:
     splits, samples = summary["splits"], summary["samples"]
     lines = [*_introduction(summary), *diversity_notes([summary])]
     figures = {"Samples": f"{samples:,}"}
@@ -44,7 +47,11 @@ def dataset_page(summary: Description, gaps: Mapping[str, Gaps], found: Distribu
     demand = {f"demand ({kind}), MW": (part, 1.0) for kind, part in found.demand.items()}
     tables = [TextTable("Solver statuses", ("formulation", "status", "samples", "share"), statuses, text_columns=2)]
     drawn = [plots.histogram("Total demand", "MW", found.demand)] if samples else []
-    sections = [Section("Samples", [*drawn, *tables, _quantiles(demand)]), *_diversity([summary], [gaps])]
+    sections = [
+        congestion_section(case, found.solutions),
+        Section("samples", "Samples", [*drawn, *tables, _quantiles(demand)]),
+    ]
+    sections += _diversity([summary], [gaps])
     sections += [_section(name, solutions) for name, solutions in found.solutions.items()]
     return Page(summary["case"], lines, figures, sections)
 
@@ -79,13 +86,13 @@ def _diversity(descriptions: Sequence[Description], gaps: Sequence[Mapping[str, 
         for name, found in relaxations.items()
     ]
     cards: list[TextTable | plots.Plot] = [*diversity_tables(descriptions), *drawn]
-    return [Section("Diversity", cards)] if cards else []
+    return [Section("diversity", "Diversity", cards)] if cards else []
 
 
 def _section(name: str, found: Solutions) -> Section:
     parts = {
-        ("Cost", "per hour"): (found.cost, 1.0),
-        ("Nodal price", "per MWh"): (found.price, 1.0),
+        ("Cost", "$/h"): (found.cost, 1.0),
+        ("Nodal price", "$/MWh"): (found.price, 1.0),
         ("Solve time", "ms"): (found.solve_time, 1000.0),
     }
     drawn = [
@@ -104,7 +111,7 @@ def _section(name: str, found: Solutions) -> Section:
         note = f"Binding means within {BINDING_SLACK:g} of a limit. "
         note += "A constraint is named by its index, from 0, and the share of samples in which it binds."
         tables.append(TextTable("Binding constraints", headings, rows, note, text_columns=2))
-    return Section(name, [*drawn, *tables])
+    return Section(f"formulation-{quote(name, safe='', errors='replace')}", name, [*drawn, *tables])
 
 
 def _changing(shares: np.ndarray) -> str:

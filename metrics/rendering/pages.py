@@ -13,6 +13,7 @@ from pglearn_datasets.paths import local_path
 from pglearn_datasets.storage.writing.atomic import replacing
 
 if TYPE_CHECKING:
+    from pglearn_datasets.metrics.rendering.grid_sections import GridCard
     from pglearn_datasets.metrics.rendering.plots import Plot
 
 Target = str | os.PathLike[str]
@@ -20,10 +21,11 @@ Target = str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class Section:
-    """Its cards stand two abreast. A table with many columns takes the whole width."""
+    """Its cards stand two abreast. The grid, a sentence and a table with many columns take the whole width."""
 
+    id: str
     title: str
-    cards: Sequence["Plot | TextTable"]
+    cards: Sequence["GridCard | Plot | TextTable | str"]
 
 
 @dataclass(frozen=True)

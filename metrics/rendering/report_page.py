@@ -2,11 +2,13 @@
 
 from pglearn_datasets.formulations.columns import Batch
 from pglearn_datasets.metrics.rendering import plots
+from pglearn_datasets.metrics.rendering.grid_sections import violation_section
 from pglearn_datasets.metrics.rendering.pages import Page, Section
 from pglearn_datasets.metrics.rendering.tables import Report, describe, number, percent, report_tables, worst_tables
+from pglearn_datasets.metrics.scoring.places import Places
 
 
-def report_page(report: Report, spread: Batch) -> Page:
+def report_page(report: Report, spread: Batch, places: Places) -> Page:
     """`spread` holds the figures of the instances to plot."""
     tables, demand, tolerance = report_tables(report), spread["total_demand"], report["tolerance"]
     sections, figures = [], {}
@@ -29,15 +31,18 @@ def report_page(report: Report, spread: Batch) -> Page:
         ]
         by_group = [plots.violations_by_group(report), plots.violated_share(report)]
         sections += [
-            Section("Cost and speed", [*gaps, tables["accuracy"], tables["timing"]]),
-            Section("Constraints", [*by_group, tables["violations"]]),
-            Section("The worst instances", worst_tables(report)),
+            violation_section(places, report),
+            Section("cost", "Cost and speed", [*gaps, tables["accuracy"], tables["timing"]]),
+            Section("constraints", "Constraints", [*by_group, tables["violations"]]),
+            Section("worst", "The worst instances", worst_tables(report)),
         ]
     if report["duals"]:
         bounds = [plots.against_demand("Bound gap", demand, spread["bound_gap"])] if "bound_gap" in spread else []
-        sections.append(Section("Duals", [*bounds, tables["duals"], *([] if sections else [tables["timing"]])]))
+        sections.append(
+            Section("duals", "Duals", [*bounds, tables["duals"], *([] if sections else [tables["timing"]])])
+        )
     if "warm_start" in tables:
-        sections.append(Section("As a start for the solver", [tables["warm_start"]]))
+        sections.append(Section("warm-start", "As a start for the solver", [tables["warm_start"]]))
     if report["timing"]["speedup"]:
         figures["Speed-up"] = f"{number(report['timing']['speedup'])}×"
     lines = describe(report)

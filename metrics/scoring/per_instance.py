@@ -7,12 +7,13 @@ import numpy as np
 
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.formulations.arrays import Arrays
-from pglearn_datasets.formulations.columns import Batch, concatenate
+from pglearn_datasets.formulations.columns import Batch, concatenate, take
 from pglearn_datasets.formulations.instance import check_fields
 from pglearn_datasets.formulations.registry import check_batching
 from pglearn_datasets.metrics.scoring.completion import complete
 from pglearn_datasets.metrics.scoring.feasibility import feasible
 from pglearn_datasets.metrics.scoring.paired_rows import LARGEST, PairedRows, Pairs
+from pglearn_datasets.metrics.scoring.places import Places
 
 if TYPE_CHECKING:
     from pglearn_datasets.formulations.compiled.replay import Replay
@@ -25,8 +26,9 @@ REPLAY_FROM = 48  # instances in a block: a large grid's are fewer, and would le
 
 
 class Scorer:
-    def __init__(self, pairing: PairedRows, tolerance: float) -> None:
-        self._pairing, self.tolerance = pairing, tolerance
+    def __init__(self, pairing: PairedRows, tolerance: float, places: Places | None = None) -> None:
+        self._pairing, self.tolerance, self._places = pairing, tolerance, places
+        self._block_rows = max(16, _BLOCK_VALUES // max(pairing.case.E, 1))
         self._formulation, self._case = pairing.formulation, pairing.case
         self._compiled = pairing.rows >= COMPILED_FROM[0] and pairing.rows * pairing.case.E >= COMPILED_FROM[1]
         self._replays: dict[tuple[str, ...], Replay | None] = {}
@@ -35,7 +37,7 @@ class Scorer:
         check_fields(self._case, pairs.inputs)
         check_batching(self._formulation, self._case, pairs.inputs, pairs.optimum)
         only_replay = set(pairs.x) == set(self._formulation.primal) and not pairs.y and self._replay(pairs.inputs)
-        blocks = 1 if only_replay else -(-len(pairs) // max(16, _BLOCK_VALUES // max(self._case.E, 1)))
+        blocks = 1 if only_replay else -(-len(pairs) // self._block_rows)
         size = -(-len(pairs) // blocks)
         with np.errstate(all="ignore"):
             parts = [self._block(pairs.take(slice(at, at + size))) for at in range(0, len(pairs), size)]
@@ -93,7 +95,12 @@ class Scorer:
         if not distance.max() < LARGEST / 2:  # an unusable value shows here, which saves a pass over the predictions
             self._pairing.refuse_unusable(pairs)
         cost = self._formulation.objective(self._case, inputs, _Widened(x))
-        gap = relative(cost - best, best)
+        gap, violations = relative(cost - best, best), self.violations(pairs.inputs, x)
+        if self._places:
+            infeasible = np.flatnonzero(~violations["feasible"])
+            for start in range(0, len(infeasible), self._block_rows):
+                rows = infeasible[start : start + self._block_rows]
+                self._places.add(widened(take(pairs.inputs, rows)), widened(take(x, rows)), take(violations, rows))
         return {
             "cost": cost,
             "signed_gap": gap,
@@ -101,7 +108,7 @@ class Scorer:
             "diverged": diverged,
             "distance_to_optimal": distance,
             **{f"distance/{name}": np.sqrt(square) for name, square in squares.items()},
-            **self.violations(pairs.inputs, x),
+            **violations,
         }
 
     def _squared_distance(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:

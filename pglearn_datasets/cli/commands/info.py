@@ -49,7 +49,7 @@ def command(
         from pglearn_datasets.metrics.rendering.dataset_page import comparison_page, dataset_page
 
         if reads_all:
-            page = dataset_page(descriptions[0], gaps[0], distributions(stores[0], progress))
+            page = dataset_page(stores[0].case, descriptions[0], gaps[0], distributions(stores[0], progress))
         else:
             page = comparison_page(descriptions, gaps)
         pages.write_page(html, page)
