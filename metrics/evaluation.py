@@ -26,7 +26,8 @@ from pglearn_datasets.metrics.scoring.timing import generation_seconds, timing_s
 from pglearn_datasets.paths import local_path
 from pglearn_datasets.progress import progress_bar
 from pglearn_datasets.storage import Source, Store, open_store
-from pglearn_datasets.storage.predictions.files import Predictions, open_predictions
+from pglearn_datasets.storage.predictions.entries import Predictions
+from pglearn_datasets.storage.predictions.files import open_predictions
 
 TOLERANCE = 1e-3  # 0.1 MW on the usual base, and above what solvers leave
 _MOST_THREADS = 4  # more only wait for the reader, and each holds a chunk

@@ -16,7 +16,7 @@ from pglearn_datasets.formulations.columns import Batch
 from pglearn_datasets.formulations.ptdf import is_cut
 from pglearn_datasets.generation.time_series.cells.table import MOST_ROWS
 from pglearn_datasets.grid import Case
-from pglearn_datasets.storage.conventions.unpack import hdf5_arrays, open_hdf5
+from pglearn_datasets.storage.conventions.hdf5_files import hdf5_arrays, open_hdf5
 
 _INPUTS = {name: name for name in ("pd", "qd", "rmin", "rmax", "gen_status")} | {
     "MRR": "reserve_requirement",

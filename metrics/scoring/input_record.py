@@ -19,7 +19,7 @@ from pglearn_datasets.metrics.scoring.fingerprint import canonical, grid_bytes
 from pglearn_datasets.paths import local_path
 from pglearn_datasets.storage import Source, Store, Table, open_store
 from pglearn_datasets.storage.conventions.versions import recorded_fields
-from pglearn_datasets.storage.predictions.files import Predictions
+from pglearn_datasets.storage.predictions.entries import Predictions
 
 ENTRY = "inputs_fingerprint"
 _SEED = "input/seed"

@@ -14,7 +14,7 @@ from pglearn_datasets.metrics.scoring.completion import accepted_keys, missing_f
 from pglearn_datasets.metrics.scoring.fingerprint import Fingerprint
 from pglearn_datasets.storage import Store, Table
 from pglearn_datasets.storage.conventions.keys import Spelling
-from pglearn_datasets.storage.predictions.files import Predictions
+from pglearn_datasets.storage.predictions.entries import Predictions
 
 LARGEST = 1e15  # squares of squares of anything smaller stay finite
 _CHUNK_BYTES = 2**23

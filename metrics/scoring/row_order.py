@@ -4,7 +4,7 @@ import numpy as np
 
 from pglearn_datasets.errors import warn
 from pglearn_datasets.metrics.scoring.paired_rows import Pairs
-from pglearn_datasets.storage.predictions.files import Predictions
+from pglearn_datasets.storage.predictions.entries import Predictions
 
 _TELLING = ("pg", "va", "wi")  # their sums follow the total demand, which even a simple model gets right
 _FEWEST, _MOST = 8, 2**17  # rows: fewer can match by chance, and more tell nothing new

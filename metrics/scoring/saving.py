@@ -12,7 +12,8 @@ from pglearn_datasets.metrics.scoring import input_record
 from pglearn_datasets.metrics.scoring.validation import count_rows
 from pglearn_datasets.paths import local_path, path_text
 from pglearn_datasets.storage import Source
-from pglearn_datasets.storage.predictions.files import TEXTS, Predictions, check_destination, gather, write_predictions
+from pglearn_datasets.storage.predictions.entries import TEXTS, Predictions, gather
+from pglearn_datasets.storage.predictions.files import check_destination, write_predictions
 
 
 def save_predictions(

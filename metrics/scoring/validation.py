@@ -12,7 +12,7 @@ from pglearn_datasets.formulations.registry import known_kinds
 from pglearn_datasets.grid import Case
 from pglearn_datasets.metrics.scoring.completion import accepted_keys
 from pglearn_datasets.storage import Store, Table
-from pglearn_datasets.storage.predictions.files import Predictions, Rows
+from pglearn_datasets.storage.predictions.entries import Predictions, Rows
 from pglearn_datasets.storage.tree import LocalTree
 
 _POWERS = ("pg", "qg", "pf", "qf", "pt", "qt", "r")

@@ -15,7 +15,7 @@ from pglearn_datasets.metrics.scoring.per_instance import widened
 from pglearn_datasets.progress import progress_bar
 from pglearn_datasets.solvers.fast.model import KINDS
 from pglearn_datasets.solvers.warm_start import WarmStarts
-from pglearn_datasets.storage.predictions.files import Predictions
+from pglearn_datasets.storage.predictions.entries import Predictions
 
 _TRIAL_ROWS = 32
 _BRANCHES_PER_BLOCK = 2**17

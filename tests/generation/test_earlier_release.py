@@ -15,7 +15,7 @@ from pglearn_datasets import PGLearnError, PGLearnWarning, generate
 from pglearn_datasets.builders import convert
 from pglearn_datasets.generation import merge
 from pglearn_datasets.storage import open_store
-from pglearn_datasets.storage.conventions.unpack import open_hdf5
+from pglearn_datasets.storage.conventions.hdf5_files import open_hdf5
 
 RELEASE = Path(__file__).with_name("release-0.1.0")
 QUIET = {"workers": 1, "progress": False}

@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from pglearn_datasets.errors import PGLearnError
-from pglearn_datasets.generation.time_series.cells.headings import read_heading, read_time_name
+from pglearn_datasets.generation.time_series.cells.headings import read_heading
 from pglearn_datasets.generation.time_series.cells.table import (
     ArrayTable,
     Column,
@@ -22,7 +22,8 @@ from pglearn_datasets.generation.time_series.cells.table import (
     require_size,
     shown,
 )
-from pglearn_datasets.storage.conventions.unpack import hdf5_arrays, open_hdf5
+from pglearn_datasets.generation.time_series.cells.time_names import read_time_name
+from pglearn_datasets.storage.conventions.hdf5_files import hdf5_arrays, open_hdf5
 
 _LEVELS = ("bus", "area", "zone")
 _DEPTH = 4

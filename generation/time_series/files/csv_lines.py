@@ -8,7 +8,8 @@ from pathlib import Path
 
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.generation.time_series.cells.dates import looks_like_time
-from pglearn_datasets.generation.time_series.cells.headings import read_heading, read_time_name
+from pglearn_datasets.generation.time_series.cells.headings import read_heading
+from pglearn_datasets.generation.time_series.cells.time_names import read_time_name
 from pglearn_datasets.generation.time_series.cells.units import is_unit
 from pglearn_datasets.sheets.numerals import is_number
 from pglearn_datasets.sheets.records import GLANCE, HEADER_WITHIN, SEPARATORS, read_records

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.generation.time_series.cells.dates import looks_like_time
-from pglearn_datasets.generation.time_series.cells.headings import read_time_name
 from pglearn_datasets.generation.time_series.cells.table import Notes, Table, require_size, shown
+from pglearn_datasets.generation.time_series.cells.time_names import read_time_name
 from pglearn_datasets.generation.time_series.cells.units import is_unit
 from pglearn_datasets.generation.time_series.files.csv_lines import find_layout, has_time
 from pglearn_datasets.sheets.numerals import Numbers, is_number, read_numbers

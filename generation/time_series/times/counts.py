@@ -9,8 +9,8 @@ import numpy as np
 
 from pglearn_datasets.generation.time_series.cells import dates
 from pglearn_datasets.generation.time_series.cells.dates import DAY, HOUR
-from pglearn_datasets.generation.time_series.cells.headings import TimeName
 from pglearn_datasets.generation.time_series.cells.table import Table, shown
+from pglearn_datasets.generation.time_series.cells.time_names import TimeName
 from pglearn_datasets.generation.time_series.times.spacing import irregular, usual_step
 
 T = TypeVar("T")

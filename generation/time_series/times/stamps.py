@@ -1,9 +1,8 @@
 """The time of each row of a table, in seconds since 1970."""
 
 import contextlib
-import itertools
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from zoneinfo import ZoneInfo
 
@@ -12,11 +11,11 @@ import numpy as np
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.generation.time_series.cells import dates
 from pglearn_datasets.generation.time_series.cells.dates import DAY, ORDERS
-from pglearn_datasets.generation.time_series.cells.headings import TimeName, read_heading, read_time_name, split_words
+from pglearn_datasets.generation.time_series.cells.headings import read_heading, split_words
 from pglearn_datasets.generation.time_series.cells.table import Table, listed, shown
+from pglearn_datasets.generation.time_series.cells.time_names import TimeName
 from pglearn_datasets.generation.time_series.times.counts import (
     counted_times,
-    counts,
     is_count,
     parse_each,
     read_clocks,
@@ -26,10 +25,9 @@ from pglearn_datasets.generation.time_series.times.date_order import settle_orde
 from pglearn_datasets.generation.time_series.times.spacing import (
     is_even,
 )
+from pglearn_datasets.generation.time_series.times.time_columns import GLANCE, holds_dates, main_cells, time_names
 
 LATEST = 253402300800  # the year 10000
-_GLANCE = 20  # rows that show what a column holds
-_MOST_TIME_COLUMNS = 32
 
 
 @dataclass(frozen=True)
@@ -48,29 +46,22 @@ class Times:
         return f"times from {' and '.join(used)}{remarks}" + (f", not from {listed(spare)}" if spare else "")
 
 
-def time_names(table: Table) -> dict[int, TimeName]:
-    """The columns whose names say that they hold a time, or a part of one. The most trusted come first."""
-    named = ((at, read_time_name(name, table.labels[at])) for at, name in enumerate(table.names))
-    names = list(itertools.islice(((at, name) for at, name in named if name), _MOST_TIME_COLUMNS))
-    return dict(sorted(names, key=lambda pair: (not pair[1].exact, not (pair[1].exact or pair[1].utc))))
-
-
 def read_times(table: Table, zone: ZoneInfo | None) -> Times:
     """Only a stated offset is applied here. The `zone` may show the order of day and month."""
     names = time_names(table)
-    dated = [column for column in names if _holds_dates(table, column)]
+    dated = [column for column in names if holds_dates(table, column)]
     roles: dict[str, int] = {}
     for column, name in names.items():
-        if name.role == "month" or re.search(r"\d", "".join(table.text(column, _GLANCE))):
+        if name.role == "month" or re.search(r"\d", "".join(table.text(column, GLANCE))):
             roles.setdefault("date" if column in dated and name.role != "day" else name.role, column)
-    used, cells = _main_cells(table, names, roles, dated)
+    used, cells = main_cells(table, names, roles, dated)
     name = names.get(used[0], TimeName("date")) if used else TimeName("date")
     beside = {role: column for role, column in roles.items() if column not in (*used, *dated)}
 
     if cells is None:
         readings = {"": counted_times(table, used[0], name)}
         clocks = np.rint(readings[""]) % DAY
-    elif not any(map(dates.split_date, cells[:_GLANCE])) and re.match(r"\d\d?:", cells[0]):
+    elif not any(map(dates.split_date, cells[:GLANCE])) and re.match(r"\d\d?:", cells[0]):
         clocks, offsets = read_clocks(table, cells, cells).T
         readings = {"": clocks - offsets}
     else:
@@ -103,7 +94,7 @@ def read_times(table: Table, zone: ZoneInfo | None) -> Times:
 def _is_absolute(table: Table, column: int, name: TimeName | None) -> bool:
     if (name and name.utc) or "UTC" in table.labels[column]:
         return True
-    if is_count(first := table.first_row[column]) and not _holds_dates(table, column):
+    if is_count(first := table.first_row[column]) and not holds_dates(table, column):
         return float(first.replace(",", ".")) >= 1e8  # Unix time
     if not dates.states_offset(_clock(first)):
         return False
@@ -127,73 +118,6 @@ def _zone_column(table: Table, zone: ZoneInfo | None) -> tuple[int | None, np.nd
                 clocks = parse_each(table, cells, dates.read_clock, "a time zone")
                 return at, np.array([offset for _, offset in clocks])
     return None, np.zeros(0)
-
-
-def _holds_dates(table: Table, column: int) -> bool:
-    """Most cells must, since Unix time now and then has the digits of a date."""
-    cells = [cell.removesuffix(".0") for cell in table.text(column, _GLANCE)]
-    found = [cell for cell in cells if dates.split_date(cell)]
-    return 2 * len(found) > len(cells) or not all(map(is_count, found))
-
-
-def _main_cells(
-    table: Table, names: Mapping[int, TimeName], roles: dict[str, int], dated: Sequence[int]
-) -> tuple[list[int], list[str] | None]:
-    """The columns that give the date or the whole time, and a text for each row. None if one column counts it."""
-
-    def column(at: int) -> tuple[list[int], list[str] | None]:
-        cells = table.text(at)
-        if _holds_dates(table, at):
-            return [at], [cell.removesuffix(".0") if ":" not in cell else cell for cell in cells]
-        return [at], None if any(map(is_count, cells[:_GLANCE])) else cells
-
-    counter = next((roles[r] for r in ("time", "hour", "period", "step", "minute", "second") if r in roles), None)
-    if {"year", "month"} <= roles.keys() and "date" in roles and re.fullmatch(r"\d\d?", table.first_row[roles["date"]]):
-        roles["day"] = roles.pop("date")
-    if "date" in roles and names[roles["date"]].exact and (counter is not None or len(dated) < 2):
-        return column(roles["date"])
-    if dated and (counter is None or not {"year", "month", "day"} <= roles.keys() or roles["day"] in dated):
-        # Of a date and a full timestamp, the second.
-        return column(max(dated, key=lambda at: counter is None and len(set(table.text(at, 2)))))
-    if {"year", "month", "day"} <= roles.keys():
-        return _from_parts(table, roles)
-    if "date" in roles:
-        return column(roles["date"])
-    unnamed = [at for at, cell in enumerate(table.first_row[:32]) if not is_count(cell) and dates.split_date(cell)]
-    repeats = counter is not None and len(set(cells := table.text(counter))) < len(cells)
-    if (0 not in names and _holds_dates(table, 0)) or (unnamed and (counter is None or repeats)):
-        return column(0 if _holds_dates(table, 0) else unnamed[0])
-    if "day" in roles and (counter is None or repeats or _counts_within_days(table, roles, counter)):
-        return _from_parts(table, roles) if roles.keys() & {"year", "month"} else column(roles["day"])
-    if counter is not None:
-        return ([], ["1970-01-01"] * len(cells)) if repeats and {"hour", "minute"} <= roles.keys() else column(counter)
-    if roles.keys() & {"month", "year"}:
-        raise table.error(None, f"has a row for each month or year. {dates.MONTHLY}")
-    if names:
-        return column(next(iter(names)))
-    raise table.error(None, "has no time column. Name it timestamp, or hour if it counts hours.")
-
-
-def _counts_within_days(table: Table, roles: Mapping[str, int], counter: int) -> bool:
-    """An hour that never repeats may be that of the year, and then needs no day."""
-    if any(is_count(cell) and float(cell.replace(",", ".")) > 24 for cell in table.text(counter)):
-        return False
-    return "year" in roles or len(set(table.text(roles["day"]))) > 1
-
-
-def _from_parts(table: Table, roles: Mapping[str, int]) -> tuple[list[int], list[str]]:
-    """Without a year, that is 1970. Without a month, the day is that of the year."""
-    days = counts(table, roles["day"])
-    years = counts(table, roles["year"]) if "year" in roles else np.full(len(days), 1970)
-    years = years + np.select([years < 69, years < 100], [2000, 1900])
-    if "month" in roles:
-        cells = [cell.removesuffix(".0") for cell in table.text(roles["month"])]
-        months = parse_each(table, cells, dates.month_number, "a month")
-        cells = [f"{year:04g}-{month}-{day:g}" for year, month, day in zip(years, months, days, strict=True)]
-    else:
-        starts = (np.minimum(years, 1e5) - 1970).astype(np.int64).astype("datetime64[Y]")
-        cells = np.datetime_as_string(starts + (np.minimum(days, 1e7) - 1).astype("timedelta64[D]")).tolist()
-    return [roles[role] for role in ("year", "month", "day") if role in roles], cells
 
 
 def _read_dates(table: Table, cells: Sequence[str], name: TimeName) -> tuple[dict[str, np.ndarray], np.ndarray]:

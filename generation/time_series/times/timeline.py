@@ -11,7 +11,8 @@ from pglearn_datasets.generation.time_series.times.day_rows import with_a_row_fo
 from pglearn_datasets.generation.time_series.times.local_time import direction, offsets, skipped, to_utc
 from pglearn_datasets.generation.time_series.times.long_rows import WideTable, find_series
 from pglearn_datasets.generation.time_series.times.spacing import in_order, is_even, usual_step, written
-from pglearn_datasets.generation.time_series.times.stamps import Times, read_times, time_names
+from pglearn_datasets.generation.time_series.times.stamps import Times, read_times
+from pglearn_datasets.generation.time_series.times.time_columns import time_names
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any, Protocol, TypeGuard
 
 from pglearn_datasets.errors import PGLearnError
-from pglearn_datasets.grid.formats.exchange import read_psse
 from pglearn_datasets.grid.formats.imported import Imported
 from pglearn_datasets.grid.formats.pandapower_json import read_pandapower_json
 from pglearn_datasets.grid.formats.pandapower_net import read_net
 from pglearn_datasets.grid.formats.powermodels import read_powermodels
+from pglearn_datasets.grid.formats.psse import read_psse
 from pglearn_datasets.grid.formats.pypsa_folder import read_pypsa
 from pglearn_datasets.grid.matpower import limits, tables_from_fields
 from pglearn_datasets.grid.matpower.files import parse_tables

@@ -11,12 +11,12 @@ import numpy as np
 from pglearn_datasets.errors import warn
 from pglearn_datasets.formulations import SOCOPF, EconomicDispatch
 from pglearn_datasets.formulations.arrays import Arrays
+from pglearn_datasets.formulations.clique_cones import solver_settings
 from pglearn_datasets.formulations.cliques import pattern_of
 from pglearn_datasets.formulations.columns import Termination
 from pglearn_datasets.formulations.kkt import price_scale, reduced_costs
 from pglearn_datasets.formulations.ptdf import is_cut, susceptances
 from pglearn_datasets.formulations.sdpopf import SparseSDPOPF
-from pglearn_datasets.formulations.semidefinite import solver_settings
 from pglearn_datasets.grid import Case
 from pglearn_datasets.solvers.outcome import Outcome
 from pglearn_datasets.solvers.reference import clarabel, highs, ipopt

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.formulations.clique_cones import clarabel_solution
 from pglearn_datasets.formulations.columns import Result, Termination
-from pglearn_datasets.formulations.semidefinite import clarabel_solution
 from pglearn_datasets.solvers.outcome import Outcome
 from pglearn_datasets.solvers.reference.blocks import Cost
 from pglearn_datasets.solvers.reference.conic_program import ConicProgram

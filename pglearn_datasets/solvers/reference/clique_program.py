@@ -11,10 +11,10 @@ import numpy as np
 
 from pglearn_datasets.formulations import Formulation, Key
 from pglearn_datasets.formulations.arrays import Arrays
+from pglearn_datasets.formulations.clique_cones import cone_rows, cones
 from pglearn_datasets.formulations.cliques import Pattern, pattern_of
 from pglearn_datasets.formulations.network import FLOWS
 from pglearn_datasets.formulations.relaxation_duals import matrix_dual
-from pglearn_datasets.formulations.semidefinite import cone_rows, cones
 from pglearn_datasets.grid import Case
 from pglearn_datasets.solvers.reference.conic_program import ConicProgram
 from pglearn_datasets.solvers.reference.programs import (

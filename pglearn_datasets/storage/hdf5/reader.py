@@ -16,9 +16,10 @@ from pglearn_datasets.formulations.columns import PARTS, Batch
 from pglearn_datasets.storage.completeness import some
 from pglearn_datasets.storage.contents import Audit
 from pglearn_datasets.storage.conventions.case_json import CASE_FILE
+from pglearn_datasets.storage.conventions.hdf5_files import hdf5_arrays, open_hdf5, reading_hdf5
 from pglearn_datasets.storage.conventions.keys import Spelling, decoded
 from pglearn_datasets.storage.conventions.names import case_file, holds_input, is_data_file
-from pglearn_datasets.storage.conventions.unpack import COMPRESSIONS, hdf5_arrays, open_hdf5, reading_hdf5
+from pglearn_datasets.storage.conventions.unpack import COMPRESSIONS
 from pglearn_datasets.storage.file_store import FileStore
 from pglearn_datasets.storage.store import ALL_SPLITS, Column, Table
 from pglearn_datasets.storage.tree import Tree

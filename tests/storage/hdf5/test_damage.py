@@ -15,7 +15,7 @@ from reading import assert_equal
 from pglearn_datasets import PGLearnError
 from pglearn_datasets.storage import open_store
 from pglearn_datasets.storage.contents import ChangedWarning
-from pglearn_datasets.storage.conventions.unpack import open_hdf5
+from pglearn_datasets.storage.conventions.hdf5_files import open_hdf5
 
 
 @pytest.fixture(autouse=True)
