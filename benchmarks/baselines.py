@@ -1,6 +1,7 @@
 """What every leaderboard has: trained runs, tables, and the timed predictions of the solver and a regression."""
 
 import itertools
+import sys
 import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from pglearn_datasets import PGLearnWarning, save_predictions
+from pglearn_datasets import PGLearnError, PGLearnWarning, save_predictions
 from pglearn_datasets.formulations.columns import Batch, concatenate, take, under
 from pglearn_datasets.formulations.instance import varied
 from pglearn_datasets.learn import Physics, Proxy, TensorLoader, train
@@ -22,6 +23,15 @@ from pglearn_datasets.storage import open_store
 
 BATCH = 256  # as `pglearn train` times its models
 _SINGLES = 20
+
+
+def run_script(main: Callable[[], None]) -> None:
+    """A refusal ends the script as it ends `pglearn`: with one line, and the exit code 2."""
+    try:
+        main()
+    except PGLearnError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
 
 
 def trained(data: Path, model: str, run: Path, **settings: Any) -> Path:

@@ -7,13 +7,12 @@ The model has its default settings. The same command again continues after whate
 """
 
 import argparse
-import sys
 from pathlib import Path
 from typing import Any
 
-from baselines import BASELINES, SOLVER, answered, markdown, speedup, total_violation, trained
+from baselines import BASELINES, SOLVER, answered, markdown, run_script, speedup, total_violation, trained
 
-from pglearn_datasets import PGLearnError, evaluate, generate
+from pglearn_datasets import evaluate, generate
 from pglearn_datasets.learn import load_model
 from pglearn_datasets.metrics.inspection.diversity import diversities
 from pglearn_datasets.metrics.inspection.relaxation_gaps import gap_figures, relaxation_gaps
@@ -83,8 +82,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except PGLearnError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+    run_script(main)

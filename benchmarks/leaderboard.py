@@ -9,7 +9,6 @@ datasets and runs that are finished, and scores and times them anew.
 
 import argparse
 import json
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,9 +16,9 @@ from typing import Any
 import certified
 import feasible_model
 import graph_model
-from baselines import BASELINES, SOLVER, answered, markdown, speedup, total_violation, trained
+from baselines import BASELINES, SOLVER, answered, markdown, run_script, speedup, total_violation, trained
 
-from pglearn_datasets import PGLearnError, evaluate, generate
+from pglearn_datasets import evaluate, generate
 from pglearn_datasets.learn import load_model
 
 Report = dict[str, Any]
@@ -106,8 +105,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except PGLearnError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+    run_script(main)

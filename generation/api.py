@@ -4,29 +4,23 @@ import json
 import logging
 import os
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from pglearn_datasets.cores import available_cores
 from pglearn_datasets.errors import PGLearnError, warn
 from pglearn_datasets.formulations.columns import Batch, under
 from pglearn_datasets.generation.drawing.random_stream import MAX_SEED
-from pglearn_datasets.generation.drawing.samplers import CustomSampler, Sampler
+from pglearn_datasets.generation.drawing.samplers import CustomSampler
 from pglearn_datasets.generation.earlier_reading import continued_case
 from pglearn_datasets.generation.origin import Origin, find_origin, note_split
 from pglearn_datasets.generation.recipe import configured, sampler_of, series_of, settings_of
-from pglearn_datasets.generation.running.chunks import solve_missing
-from pglearn_datasets.generation.running.cluster import dask_pool
+from pglearn_datasets.generation.running.claiming import OtherConfigError, claim
 from pglearn_datasets.generation.running.demand_range import auto_range
-from pglearn_datasets.generation.running.disk import require_room
-from pglearn_datasets.generation.running.ledger import Ledger, OtherConfigError, Plan, recorded_header
+from pglearn_datasets.generation.running.ledger import Ledger, Plan, recorded_header
 from pglearn_datasets.generation.running.merge import Finished, write_dataset
-from pglearn_datasets.generation.running.pools import Pool, local_pool
-from pglearn_datasets.generation.running.sizes import chunk_rows, useful_workers
-from pglearn_datasets.generation.running.until_feasible import solve_until_feasible
-from pglearn_datasets.generation.running.worker import Job, as_stored
+from pglearn_datasets.generation.running.pools import local_pool
+from pglearn_datasets.generation.running.solving import require_room_for_run, solve_run
 from pglearn_datasets.generation.settings import Settings
 from pglearn_datasets.generation.values import naming, refuse_huge, table_of, whole_number
 from pglearn_datasets.grid.case import Case, DCModel, Network
@@ -111,12 +105,12 @@ def run(
     draw = sampler_of(origin, settings, config, job, series)
     with work.locked(settings.shard.number if settings.shard else None):
         # Before the search for a range, which takes minutes on a large grid.
-        _require_room(Ledger(work, Header(origin.case, config), plan), settings, job, draw)
+        require_room_for_run(Ledger(work, Header(origin.case, config), plan), settings, job, draw)
         if settings.range == "auto":
             config["sampler"]["load"] |= dict(zip("lu", auto_range(job), strict=True))
         # Through JSON, so that it compares equal to the config that a folder holds.
         ledger = _claimed(work, Header(origin.case, json.loads(json.dumps(config, default=str))), plan, origin)
-        _solve(ledger, settings, job, draw, _available(settings, series))
+        solve_run(ledger, settings, job, draw, _available(settings, series))
         if settings.shard:
             return Finished(work.dataset, {})
         return write_dataset(ledger, settings.workers, settings.progress)
@@ -173,7 +167,7 @@ def _claimed(work: WorkFolder, header: Header, plan: Plan, origin: Origin) -> Le
     try:
         with work.turn():
             ledger = Ledger(work, header, plan)
-            ledger.claim()
+            claim(ledger)
     except OtherConfigError as error:
         hint = " A run from the built-in recipe and one from the published config join only if they draw the same."
         raise PGLearnError(f"{error}{hint if origin.published else ''}") from None
@@ -188,42 +182,3 @@ def _claimed(work: WorkFolder, header: Header, plan: Plan, origin: Origin) -> Le
         sizes = f"from {held} to {plan.samples} {'feasible ' if plan.until_feasible else ''}samples"
         warn(f"{work.dataset} grows {sizes}, so its train/test split changes.")
     return ledger
-
-
-def _own_seeds(ledger: Ledger, settings: Settings) -> range:
-    return ledger.shard(settings.shard.number) if settings.shard else ledger.seeds
-
-
-def _require_room(ledger: Ledger, settings: Settings, job: Job, draw: Sampler) -> None:
-    inputs = replace(draw, custom=None)(ledger.seeds[:1])  # a user's function sees each seed once
-    seeds = _own_seeds(ledger, settings)
-    require_room(ledger, as_stored(ledger.header.config, inputs, job.failed(1)), seeds, chunk_rows(job, len(seeds)))
-
-
-def _solve(ledger: Ledger, settings: Settings, job: Job, draw: Sampler, available: range) -> None:
-    missing = sum(map(len, ledger.missing(_own_seeds(ledger, settings))))
-    if not missing and not (settings.until_feasible and ledger.chunks()):
-        return
-    # A user's function may count on this process and on seeing each seed once. A series would be held by every worker.
-    drawn_here = bool(settings.scheduler or draw.custom or draw.series is not None)
-    expected = len(ledger.seeds) if settings.until_feasible else missing
-    with _pool(settings, job, None if drawn_here else draw, expected) as pool:
-
-        def solve() -> None:
-            if not ledger.missing(seeds := _own_seeds(ledger, settings)):
-                return
-            if settings.until_feasible:
-                _require_room(ledger, settings, job, draw)
-            solve_missing(ledger, seeds, job, draw if drawn_here else None, pool, settings.progress)
-
-        if settings.until_feasible:
-            solve_until_feasible(ledger, available, solve)
-        else:
-            solve()
-
-
-def _pool(settings: Settings, job: Job, draw: Sampler | None, samples: int) -> AbstractContextManager[Pool]:
-    if settings.scheduler:
-        return dask_pool(job, settings.scheduler, table_of(settings.tables, "slurm"))
-    useful = useful_workers(job, samples)
-    return local_pool(job, min(useful, settings.workers or available_cores()) if useful > 1 else 1, draw)

@@ -1,5 +1,5 @@
 """Solving samples in other processes, keeping what is done, and joining it into a dataset.
 
-Others use `pools` or `cluster` with a `worker.Job`, then `ledger`, `disk`, `sizes`, `chunks`, `until_feasible` and
-`merge`; and `demand_range`.
+A run is a `worker.Job` and a `ledger`, taken through `claiming`, `solving` and `merge`. Others also use `pools`,
+`sizes` and `demand_range`.
 """

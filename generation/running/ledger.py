@@ -1,24 +1,16 @@
-"""What an output folder already holds, and whether a run may add to it."""
+"""What an output folder already holds, and which seeds it lacks."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from pglearn_datasets.errors import PGLearnError
-from pglearn_datasets.formulations.columns import PARTS, Batch, prefixed
+from pglearn_datasets.formulations.columns import Batch, prefixed
 from pglearn_datasets.formulations.instance import own_fields
-from pglearn_datasets.generation.drawing.split import train_ratio, train_rows
-from pglearn_datasets.grid.case import ARRAYS
-from pglearn_datasets.storage import SPLITS, Header
-from pglearn_datasets.storage.completeness import lacking_rows
+from pglearn_datasets.storage import Header
 from pglearn_datasets.storage.conventions.versions import stored_fields, version_of
 from pglearn_datasets.storage.hdf5.ptdf_file import PTDF_FILE, needs_ptdf
 from pglearn_datasets.storage.locate import finished_store
 from pglearn_datasets.storage.writing.atomic import writing
-from pglearn_datasets.storage.writing.staging import require_empty
 from pglearn_datasets.storage.writing.work_folder import WorkFolder
 
 
@@ -45,10 +37,6 @@ def recorded_header(work: WorkFolder) -> Header | None:
             return started[0]
     store = finished_store(work.dataset)
     return store.header if store else None
-
-
-class OtherConfigError(PGLearnError):
-    """A folder holds samples that this run would not make."""
 
 
 class Ledger:
@@ -110,98 +98,3 @@ class Ledger:
     def lacks_ptdf(self) -> bool:
         usual = needs_ptdf(self.header, self.header.config["OPF"], self.plan.layout)
         return (usual if self.plan.ptdf is None else self.plan.ptdf) and not (self.work.dataset / PTDF_FILE).exists()
-
-    def claim(self) -> None:
-        """Record this run in the folder, unless the folder holds other work."""
-        folder, ours = self.work.dataset, self.plan
-        started = self.work.read_plan()
-        if started:
-            theirs = Plan(**started[1])
-            self._require_same(started[0], theirs.layout, theirs.compress)
-            if ours.shards and theirs.shards and (ours.shards, ours.samples) != (theirs.shards, theirs.samples):
-                raise PGLearnError(
-                    f"{folder}: was started as {theirs.shards} shards of {theirs.samples} samples. "
-                    "Finish those and run pglearn merge, or run without --shard."
-                )
-        if self.store:
-            self._require_same(self.store.header, self.store.layout, self.store.compressed)
-            self.require_whole()
-        elif not started:
-            require_empty(folder)
-        self._require_no_loss(Plan(**started[1]) if started else None)
-        # The base case's solutions are added to the recorded header later, and are kept.
-        earlier = started[0] if started else self.store.header if self.store else self.header
-        if self.missing(self.seeds) or self.chunks():
-            self.work.write_plan(earlier, ours.recorded())
-        self.header = earlier
-
-    def _require_no_loss(self, theirs: Plan | None) -> None:
-        """Nothing that is solved is dropped, but for the few seeds by which `until_feasible` overshoots."""
-        folder, ours = self.work.dataset, self.plan
-        if ours.until_feasible and (surplus := len(self.stored) - len(self.seeds)) > 0:
-            feasible = ours.samples + surplus
-            raise PGLearnError(f"{folder}: already holds {feasible} feasible samples. Ask for at least that many.")
-        goes_on = ours.until_feasible and theirs and theirs.until_feasible and theirs.samples <= ours.samples
-        if not goes_on and (solved := self.reached()) > len(self.seeds):
-            raise PGLearnError(f"{folder}: already holds samples up to number {solved}. Ask for at least that many.")
-
-    def require_whole(self) -> None:
-        """`stored` counts rows, and so is true only of a dataset with nothing taken out."""
-        if flaw := self._flaw():
-            raise PGLearnError(
-                f"{self.work.dataset}: holds only part of a dataset ({flaw}), so nothing can be added to it. "
-                "Restore the rest, or give a new folder."
-            )
-
-    def _flaw(self) -> str | None:
-        if not (store := self.store):
-            return None
-        groups = ["input", *(f"{name}/{part}" for name in self.header.config["OPF"] for part in PARTS)]
-        if absent := [name for name in (*SPLITS, *groups) if name not in (*store.splits, *store.stored_groups)]:
-            return f"it has no {absent[0]}"
-        seen, rows = np.zeros(len(self.stored), bool), {}
-        for split in SPLITS:
-            try:
-                store.files(split, groups)
-            except PGLearnError:
-                return f"a file of {split} is missing"
-            with store.open(split, ["input"]) as table:
-                rows[split], last = table.rows, self.stored.start - 1
-                for batch in table.batches(["input/seed"]):
-                    seeds = batch["input/seed"]
-                    if (np.diff(seeds, prepend=last) <= 0).any():
-                        return f"the seeds of {split} do not rise from {self.stored.start} or later"
-                    seen[seeds[seeds < self.stored.stop] - self.stored.start], last = True, seeds[-1]
-        if not seen.all():
-            return f"seed {self.stored[int(seen.argmin())]} is missing"
-        feasible = rows["train"] + rows["test"]
-        if self.header.config.get("split") == "outage":  # its sizes follow no formula
-            return next(iter(lacking_rows(store, rows)), None)
-        if rows["train"] != (train := train_rows(feasible, train_ratio(self.header.config))):
-            return f"train has {rows['train']} of its {feasible} feasible samples, not {train}"
-        return None
-
-    def _require_same(self, theirs: Header, layout: str, compress: bool) -> None:
-        ours = self.header
-        differences = _differences(
-            {**theirs.config, "layout": layout, "compress": compress},
-            {**ours.config, "layout": self.plan.layout, "compress": self.plan.compress},
-        )
-        arrays = (*(name for names in ARRAYS.values() for name in names), "dc_model")
-        changed = (name for name in arrays if not np.array_equal(getattr(theirs.case, name), getattr(ours.case, name)))
-        found = next(iter(differences), None) or next((f"the grid's {name} differs" for name in changed), None)
-        if found:
-            raise OtherConfigError(
-                f"{self.work.dataset}: holds a dataset with another config ({found}), and nothing is overwritten. "
-                "Give a new folder, or the same options as before."
-            )
-
-
-def _differences(theirs: Mapping[str, Any], ours: Mapping[str, Any], prefix: str = "") -> Iterable[str]:
-    for key in {**ours, **theirs}:
-        there, here = theirs.get(key), ours.get(key)
-        if isinstance(there, Mapping) and isinstance(here, Mapping):
-            yield from _differences(there, here, f"{prefix}{key}.")
-        elif there != here:
-            there, here = ("absent" if value is None else f"{value!r:.60}" for value in (there, here))
-            yield f"{prefix}{key} is {there} there and {here} here"

@@ -11,6 +11,7 @@ from pglearn_datasets.formulations.columns import take
 from pglearn_datasets.formulations.tally import Tally
 from pglearn_datasets.generation.drawing.split import assign_splits, train_ratio
 from pglearn_datasets.generation.running.causes import FEW, why_few
+from pglearn_datasets.generation.running.claiming import require_whole
 from pglearn_datasets.generation.running.disk import require_room
 from pglearn_datasets.generation.running.filing import file_rows
 from pglearn_datasets.generation.running.ledger import Ledger, Plan
@@ -46,7 +47,7 @@ def merge_shards(folder: str | os.PathLike[str], progress: bool = True) -> Finis
                 return Finished(work.dataset, {})
             raise PGLearnError(f"{folder}: holds no shards. Give the --out folder of pglearn generate --shard.")
         ledger = Ledger(work, started[0], Plan(**started[1]))
-        ledger.require_whole()
+        require_whole(ledger)
         if ledger.plan.until_feasible:
             raise PGLearnError(f"{folder}: holds a run with --until-feasible. Run the same generate command again.")
         if late := _unfinished_shards(ledger):

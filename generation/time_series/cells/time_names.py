@@ -55,10 +55,7 @@ def read_time_name(name: str, labels: Sequence[str] = ()) -> TimeName | None:
     bare = re.sub(r"\(.*\)|\[.*\]|\bsince\b.*|\bhh:?mm\S*", "", _PATTERN.sub("", name)).strip()
     suffix = re.search(rf"(?<=\w)[ /]+({_LENGTH})$", bare)
     found = None if bare.endswith(" s") else _role(bare)
-    hints = [
-        *re.findall(r"[(\[]([^()\[\]]*)", name),
-        *(label[:LONGEST_NAME].lower().strip("()[] ") for label in labels),
-    ]
+    hints = re.findall(r"[(\[]([^()\[\]]*)", name) + [label[:LONGEST_NAME].lower().strip("()[] ") for label in labels]
     if not found and suffix:
         found, hints = _role(bare[: suffix.start()]), [suffix[1], *hints]
     if not found:

@@ -90,10 +90,7 @@ def _locked(folder: Path) -> Iterator[Locks]:
             if not work.is_dir():  # or a user's folder would get one
                 _require_free(folder)
             held.callback(tidy)
-            locks.drop_dead("run")
-            with locks.holding("turn"):
-                if locks.taken("run"):
-                    raise PGLearnError(f"{folder}: another process is writing it. Wait, or give another folder.")
+            with locks.turn_without("run"):
                 held.enter_context(locks.holding("run"))
         yield locks
 

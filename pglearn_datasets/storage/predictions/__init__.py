@@ -1,4 +1,4 @@
 """Files of predictions.
 
-Others use `files`.
+Others use `entries` and `files`.
 """

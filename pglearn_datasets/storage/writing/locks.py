@@ -53,6 +53,17 @@ class Locks:
                 time.sleep(_POLL_SECONDS)
             yield
 
+    @contextlib.contextmanager
+    def turn_without(self, *rivals: str) -> Iterator[None]:
+        """Hold the lock `turn`, so as to take another one safely. Refuse if a living process has one of `rivals`."""
+        self.drop_dead(*rivals)
+        with self.holding("turn"):
+            if any(map(self.taken, rivals)):
+                raise PGLearnError(
+                    f"{self._folder.parent}: another process is writing it. Wait for it to end, or give another folder."
+                )
+            yield
+
     def taken(self, pattern: str) -> bool:
         """Whether another holds such a lock. A dead holder's lease counts until `drop_dead` has seen it."""
         try:

@@ -50,13 +50,9 @@ def staged_new(folder: Path) -> Iterator[Path]:
     require_empty(folder)
     locks = Locks(folder / WORK)
     with contextlib.ExitStack() as held:
-        with writing(folder):
-            locks.drop_dead("copy")
-            with locks.holding("turn"):
-                if locks.taken("copy"):
-                    raise PGLearnError(f"{folder}: another process is writing it. Wait, or give another folder.")
-                held.callback(_drop_locks, folder)
-                held.enter_context(locks.holding("copy"))
+        with writing(folder), locks.turn_without("copy"):
+            held.callback(_drop_locks, folder)
+            held.enter_context(locks.holding("copy"))
         shutil.rmtree(folder / WORK / "ready", ignore_errors=True)  # of a copy that was killed at its very end
         with staged(folder) as staging:
             yield staging

@@ -63,12 +63,7 @@ class WorkFolder:
         failed = True
         try:
             with contextlib.ExitStack() as held:
-                with writing(self.dataset):
-                    self._locks.drop_dead(*rivals)
-                with self.turn():
-                    if any(map(self._locks.taken, rivals)):
-                        message = "another process is writing it. Wait for that one to end, or choose another folder."
-                        raise PGLearnError(f"{self.dataset}: {message}")
+                with writing(self.dataset), self._locks.turn_without(*rivals):
                     held.enter_context(self._locks.holding(own))
                     finish_staged(self.dataset)
                     for stale in self._root.glob("chunks/.*.partial") if shard is None else ():

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import openpyxl
 import pytest
+from workbooks import workbook
 
 from pglearn_datasets import PGLearnError, PGLearnWarning
 from pglearn_datasets.generation.time_series import read_series
@@ -85,13 +86,7 @@ def test_what_is_no_file(grid, files, message):
 
 
 def saved(path, **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(path)
+    path.write_bytes(workbook(**sheets))
     return path
 
 

@@ -12,9 +12,9 @@ from datetime import datetime
 
 import h5py
 import numpy as np
-import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
+from workbooks import workbook
 
 from pglearn_datasets import PGLearnError
 from pglearn_datasets.generation.time_series.reader import continue_series
@@ -130,11 +130,8 @@ def test_damaged_files_of_operators(grid, tmp_path):
 
 
 def test_damaged_workbooks_and_archives(grid, tmp_path):
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    for row in (["time", "bus 2"], [datetime(2020, 1, 12), 80], [datetime(2020, 1, 13), 81.5]):
-        book.active.append(row)
-    book.save(file)
-    with zipfile.ZipFile(file) as archive:
+    book = workbook(Sheet=[["time", "bus 2"], [datetime(2020, 1, 12), 80], [datetime(2020, 1, 13), 81.5]])
+    with zipfile.ZipFile(io.BytesIO(book)) as archive:
         parts = {name: archive.read(name).decode() for name in archive.namelist()}
     read = []
     for seed in range(100 * SCALE):

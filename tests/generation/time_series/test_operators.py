@@ -7,8 +7,8 @@ from datetime import UTC, datetime, timedelta
 from itertools import groupby
 from zoneinfo import ZoneInfo
 
-import openpyxl
 import pytest
+from workbooks import workbook
 
 HOUR = timedelta(hours=1)
 EASTERN, CENTRAL = ZoneInfo("America/New_York"), ZoneInfo("America/Chicago")
@@ -35,17 +35,6 @@ def utc(time, minutes=0):
 
 def text(*lines):
     return "\r\n".join([*lines, ""])
-
-
-def workbook(**sheets):
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(file)
-    return file.getvalue()
 
 
 def archive(members):

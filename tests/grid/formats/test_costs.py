@@ -4,8 +4,8 @@ import contextlib
 import random
 
 import numpy as np
-import openpyxl
 import pytest
+from workbooks import workbook
 
 from pglearn_datasets import PGLearnError, PGLearnWarning, load_case, solve
 from pglearn_datasets.storage.conventions.case_json import dump_header
@@ -61,12 +61,8 @@ def test_tables_as_people_write_them(read, text):
 
 
 def test_a_workbook_a_lone_column_and_a_row_for_a_whole_bus(read, grid):
-    book = openpyxl.Workbook()
-    book.active.append(["Notes on the costs"])
-    sheet = book.create_sheet("costs")
-    for row in (["Generator costs"], *(line.split(",") for line in CLEAN.split())):
-        sheet.append(row)
-    book.save(grid.with_name("book.xlsx"))
+    rows = [["Generator costs"], *(line.split(",") for line in CLEAN.split())]
+    grid.with_name("book.xlsx").write_bytes(workbook(Sheet=[["Notes on the costs"]], costs=rows))
     assert_clean(load_case(grid, costs=grid.with_name("book.xlsx")))
     assert read("marginal cost\n10,5\n20\n30").c1.tolist() == [1050, 2000, 3000]
     assert read("bus,price\n20,7\n10,3").c1.tolist() == [300, 700, 700]
