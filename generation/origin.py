@@ -77,14 +77,14 @@ def _without_draws(config: Table) -> Table:
 
 def _published(hub_id: HubId, choices: Choices) -> Origin:
     """The published config, from the Hub or its cache, and otherwise the built-in recipe."""
-    from pglearn_datasets.storage.hub.client import UnreachableError
+    from pglearn_datasets.storage.hub.client import ForbiddenError, UnreachableError
 
     cause = "its config is out of reach, on the Hub and in the cache"
     # Someone who loaded only the script branch has the config in the cache under that name.
     for place in [hub_id] if hub_id.revision else [hub_id, replace(hub_id, revision=SCRIPT_BRANCH)]:
         try:
             found = find_case(PREFIX + str(place).removeprefix(PREFIX), choices, whole_config=True)
-        except UnreachableError:
+        except (UnreachableError, ForbiddenError):  # these datasets are public, so a refusal is a firewall's
             if hub_id.revision not in (None, "main", SCRIPT_BRANCH):  # no recipe describes another revision
                 raise
             continue

@@ -13,7 +13,7 @@ from pglearn_datasets.grid import Case
 from pglearn_datasets.grid.parts import islands
 from pglearn_datasets.storage import Header
 
-FEW = 0.5  # of the samples
+FEW = 0.75  # of the samples
 _OFTEN, _MOST_NAMED = 5, 3  # draws of an outage that none survived, before it is named; and how many are
 
 

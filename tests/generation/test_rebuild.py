@@ -6,6 +6,7 @@ import logging
 
 import numpy as np
 import pytest
+from loopback import Outage
 from helpers import assert_same_data, read_all
 from huggingface_hub import constants
 
@@ -83,6 +84,14 @@ def test_a_run_from_the_recipe_and_one_from_the_config_continue_each_other(publi
 def test_published_rows_are_rebuilt(pglearn, published, tmp_path):
     out = generate("PGLearn/PGLearn-Small/89_pegase", 4, tmp_path / "out", **QUIET)
     np.testing.assert_array_equal(read_all(out)["input/pd"], read_all(published)["input/pd"][:4])
+
+
+def test_the_recipe_serves_behind_a_firewall(hub):
+    hub.outages.append(Outage("", 403, times=100))
+    with pytest.warns(PGLearnWarning, match="out of reach.*built-in recipe"):
+        assert find_origin(ID, Choices()).config["sampler"]["load"]["u"] == 1.2
+    with pytest.raises(PGLearnError, match="access is refused"):
+        find_origin(f"{ID}@other", Choices())
 
 
 def test_a_repository_that_the_hub_lacks_is_no_reason_for_a_recipe(hub):

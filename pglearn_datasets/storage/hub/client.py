@@ -28,6 +28,10 @@ class UnreachableError(PGLearnError):
     """The Hub gave no answer, so what is cached may stand in."""
 
 
+class ForbiddenError(PGLearnError):
+    """The Hub refuses access, or a firewall does in its place."""
+
+
 class NoRepositoryError(PGLearnError):
     """The Hub does not say whether a repository is absent or private."""
 
@@ -91,7 +95,7 @@ def requesting(label: str, cached: bool = False) -> Iterator[None]:
         cause = root_cause(error)
         status = cause.response.status_code if isinstance(cause, errors.HfHubHTTPError) else 0
         if status in (401, 403):
-            raise PGLearnError(
+            raise ForbiddenError(
                 f"{label}: access is refused ({status}). Get a token that allows it; {_LOG_IN}."
             ) from None
         reason = " ".join(str(cause).split())[:300].rstrip(".") or type(cause).__name__
