@@ -7,8 +7,10 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 from snippets import PROGRAMS, Snippet, snippets
 
+from pglearn_datasets import __version__
 from pglearn_datasets.cli.programs import described
 
 ROOT = Path(__file__).parents[2]
@@ -85,3 +87,17 @@ def test_links_lead_somewhere(page):
         if anchor and target.parent.name != "reference":  # whose headings are generated, and checked by `make docs`
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings], anchor
+
+
+def test_the_citation_has_the_packages_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))["version"] == __version__
+
+
+def test_the_pictures_are_small_and_each_is_made_by_a_tutorial_and_shown():
+    pictures = list(ROOT.glob("docs/images/*"))
+    assert 0 < sum(picture.stat().st_size for picture in pictures) < 1_000_000
+    shown = {name for page in PAGES for name in re.findall(r"images/([\w.-]+)\)", (ROOT / page).read_text("utf-8"))}
+    makers = "".join(
+        path.read_text("utf-8") for path in (*ROOT.glob("docs/tutorials/*"), ROOT / "docs/tools/images.py")
+    )
+    assert {picture.name for picture in pictures} == shown == set(re.findall(r'"([\w-]+\.png)"', makers))
