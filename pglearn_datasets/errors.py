@@ -26,7 +26,9 @@ def unknown(what: str, name: object, known: Iterable[str]) -> PGLearnError:
     """The error for a name that is not among `known`: it suggests the nearest, and lists them all if they are few."""
     names = list(known)
     by_lowercase = {option.lower(): option for option in names}
-    nearest = difflib.get_close_matches(str(name).lower()[:200], by_lowercase, n=1)
+    typed = str(name).lower()[:200]
+    nearest = difflib.get_close_matches(typed, by_lowercase, n=1)
+    nearest = nearest or [option for option in by_lowercase if len(typed) > 1 and option.startswith(typed)]
     message = f"Unknown {what} {name!r}."
     if nearest:
         message += f" Did you mean {by_lowercase[nearest[0]]!r}?"

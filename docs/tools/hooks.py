@@ -53,7 +53,8 @@ def _command(name: str) -> str:
     command, program = described(name), "pglearn-eval" if name == "evaluate" else f"pglearn {name}"
     context = command.context_class(command, info_name=program)
     usage = " ".join([program, *command.collect_usage_pieces(context)])
-    records = filter(None, (option.get_help_record(context) for option in command.params))
-    flags = [f"`{flag}`\n: {text.replace('<', '&lt;').replace('[', '&#91;')}\n" for flag, text in records]
+    flags = []
+    for heading, records in command.sections(context).items():
+        flags += [f"**{heading}**\n", *(f"`{flag}`\n: {text.replace('[', '&#91;')}\n" for flag, text in records)]
     shown = f"```bash\n{example(name)}\n```\n"
     return "\n".join([f"## {program}\n", f"{command.help}\n", shown, f"Usage: `{usage}`\n", *flags])

@@ -37,7 +37,7 @@ def merge(folder: str | os.PathLike[str], *, progress: bool = True) -> Path:
     return merge_shards(folder, progress).folder
 
 
-def merge_shards(folder: str | os.PathLike[str], progress: bool = True) -> Finished:
+def merge_shards(folder: str | os.PathLike[str], progress: bool = True, workers: int | None = None) -> Finished:
     work = WorkFolder(local_path(folder, "folder of the shards"))
     if not work.dataset.is_dir():
         raise PGLearnError(f"{folder}: there is no such folder. Give the --out folder of the shards.")
@@ -57,7 +57,7 @@ def merge_shards(folder: str | os.PathLike[str], progress: bool = True) -> Finis
             raise PGLearnError(f"{folder}: {missing} samples are not solved yet. Run the same generate command again.")
         for chunk in ledger.chunks()[:1]:
             require_room(ledger, take(work.read_chunk(chunk), slice(1)), ledger.seeds)
-        return write_dataset(ledger, None, progress)
+        return write_dataset(ledger, workers, progress)
 
 
 def _unfinished_shards(ledger: Ledger) -> list[str]:

@@ -2,21 +2,14 @@
 
 from pglearn_datasets.cli.ending import ending
 
-_COMMANDS = (
-    "cases",
-    "datasets",
-    "solve",
-    "generate",
-    "merge",
-    "info",
-    "verify",
-    "convert",
-    "download",
-    "push",
-    "train",
-    "predict",
-    "leaderboard",
-)
+_GROUPS = {
+    "Grids": ("cases", "solve"),
+    "Making data": ("generate", "merge"),
+    "Looking at data": ("info", "verify"),
+    "Sharing data": ("datasets", "download", "convert", "push"),
+    "Models": ("train", "predict", "leaderboard"),
+}
+_COMMANDS = {name: heading for heading, names in _GROUPS.items() for name in names}
 
 
 def main() -> None:

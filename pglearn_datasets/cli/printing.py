@@ -9,6 +9,8 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from pglearn_datasets.progress import status, without_status
+
 
 def plain(value: object) -> str:
     """Text that cannot move the cursor or colour the terminal."""
@@ -22,13 +24,24 @@ def quoted(path: os.PathLike[str]) -> str:
 
 
 def notify(message: str) -> None:
-    print(plain(message), file=sys.stderr)
+    with without_status():
+        print(plain(message), file=sys.stderr)
 
 
 def show(message: str = "") -> None:
-    print(
-        plain(message).encode(sys.stdout.encoding or "utf-8", "backslashreplace").decode(sys.stdout.encoding or "utf-8")
-    )
+    status("")
+    encoding = sys.stdout.encoding or "utf-8"
+    print(plain(message).encode(encoding, "backslashreplace").decode(encoding))
+
+
+def show_written(*files: str | None) -> None:
+    """Name the files that flags such as --html asked for."""
+    if written := [file for file in files if file is not None]:
+        show(f"\nWrote {' and '.join(written)}.")
+
+
+def show_next_step(folder: os.PathLike[str]) -> None:
+    show(f"To look at the dataset, run: pglearn info {quoted(folder)}")
 
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
@@ -43,6 +56,7 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]], text_c
 
 def show_json(document: Any) -> None:
     """One strict JSON document: a number that is not finite is null."""
+    status("")
     print(json.dumps(_strict(document), indent=2, allow_nan=False))
 
 

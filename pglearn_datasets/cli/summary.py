@@ -1,9 +1,19 @@
 """Printing what `info`, `generate` and `merge` say about a dataset."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
-from pglearn_datasets.cli.printing import show, show_table
+from pglearn_datasets.cli.printing import show, show_next_step, show_table
+
+
+def show_finished(folder: Path, tallies: dict[str, Any]) -> None:
+    """What `generate` and `merge` end with."""
+    from pglearn_datasets.metrics.inspection.summary import summarize
+
+    show_summary(summarize(folder, tallies))
+    show()
+    show_next_step(folder)
 
 
 def show_descriptions(descriptions: Sequence[Mapping[str, Any]]) -> None:

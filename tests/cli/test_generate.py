@@ -8,7 +8,8 @@ import typer
 from typer.testing import CliRunner
 
 from pglearn_datasets import PGLearnError
-from pglearn_datasets.cli.commands.generate import Parser, command
+from pglearn_datasets.cli.commands.generate import command
+from pglearn_datasets.cli.parsing import Command
 from pglearn_datasets.generation import api
 
 
@@ -16,7 +17,7 @@ from pglearn_datasets.generation import api
 def run(monkeypatch):
     """The result of a shard's command line, and the arguments that it gave to `generate`."""
     app, given = typer.Typer(), {}
-    app.command(cls=Parser)(command)
+    app.command(cls=Command)(command)
 
     def generate(**arguments):
         given.update(arguments)
@@ -35,6 +36,13 @@ def run(monkeypatch):
         ("--formulations ACOPF g.m", {"formulations": "ACOPF"}),
         ("--time-series a b --formulations ED DCOPF g.m", {"formulations": "ED,DCOPF", "time_series": ["a", "b"]}),
         ("--zones A=1, 'B C=area 2' g.m --commit", {"zones": ["A=1,B C=area 2"], "commit": True}),
+        ("g.m --formulation ED --formulation acopf,DCOPF", {"formulations": "ED,acopf,DCOPF"}),
+        ("g.m --formulations ED --formulations DCOPF", {"formulations": "DCOPF"}),
+        (
+            "g.m --samples 2.5e4 --first-seed 10,000 --workers 1_0",
+            {"samples": 25000, "first_seed": 10000, "workers": 10},
+        ),
+        ("g.m --network Exact --out 1e4", {"network": "exact", "out": "1e4"}),
         ("--range auto g.m --no-n-minus-1", {"range": "auto", "n_minus_1": False}),
         ("g.m --range=auto", {"range": "auto"}),
         ("--range -1 2 --out=a=b -- g.m", {"range": [-1, 2], "out": "a=b"}),
@@ -46,7 +54,18 @@ def test_options_with_several_values(run, line, expected):
     assert given == given | expected | {"case": "g.m"}
 
 
-@pytest.mark.parametrize("line", ["g.m --out", "g.m --range 1", "g.m --formulations", "g.m h.m", "g.m --sample 3"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        "g.m --out",
+        "g.m --range 1",
+        "g.m --formulations",
+        "g.m h.m",
+        "g.m --sample 3",
+        "g.m --samples 1.25e1",
+        "g.m --samples 1,5",
+    ],
+)
 def test_a_line_that_is_not_whole_runs_nothing(run, line):
     result, given = run(line)
     assert (result.exit_code, given) == (2, {})

@@ -3,9 +3,14 @@ from dataclasses import asdict
 from pglearn_datasets.cli.options import JsonOption
 from pglearn_datasets.cli.printing import show, show_json, show_table
 
+EXAMPLE = "pglearn cases"
+
 
 def command(json: JsonOption = False) -> None:
-    """List the paper's 15 cases."""
+    """List the 15 grids of the PGLearn paper.
+
+    The range is that of the factor by which generate scales a grid's demand.
+    """
     from pglearn_datasets.grid import CATALOGUE
 
     if json:

@@ -3,9 +3,14 @@ from dataclasses import asdict
 from pglearn_datasets.cli.options import JsonOption
 from pglearn_datasets.cli.printing import show, show_json, show_table
 
+EXAMPLE = "pglearn datasets"
+
 
 def command(json: JsonOption = False) -> None:
-    """List the published datasets, with their sizes and recipes."""
+    """List the published datasets, with their sizes and recipes.
+
+    It needs no network. Give one of these ids to download to fetch the data, or to generate to rebuild it.
+    """
     from pglearn_datasets.generation.published import FORMULATIONS, NOISE, PUBLISHED
 
     if json:

@@ -1,22 +1,37 @@
 from typing import Annotated
 
-import typer
+from pglearn_datasets.cli.names import stored_formulation
+from pglearn_datasets.cli.options import FormulationsOption, NewFolderOption, argument, option
+from pglearn_datasets.cli.printing import show, show_next_step
+from pglearn_datasets.progress import status
 
-from pglearn_datasets.cli.printing import show
-
-_MANY = "Default: all. May be repeated."
+EXAMPLE = """
+pglearn download PGLearn/PGLearn-Small-14_ieee --split 'train[:1000]' --out data/part  # needs the Hub
+"""
 
 
 def command(
-    repo: Annotated[str, typer.Argument(metavar="REPO", help="A Hub id: owner/name[/case][@revision].")],
-    out: Annotated[str, typer.Option(metavar="DIR", help="A new or empty folder.")],
-    formulation: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_MANY)] = None,
+    repo: Annotated[
+        str, argument("REPO", "A dataset's id: owner/name[/case][@revision]. pglearn datasets lists PGLearn's.")
+    ],
+    out: NewFolderOption,
+    formulation: FormulationsOption = None,
     split: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help=f"A split, or a slice such as 'train[:1000]'. {_MANY}")
+        list[str] | None, option("ROWS ...", "Only these splits, or slices such as 'train[:1000]'. Default: all.")
     ] = None,
-    part: Annotated[list[str] | None, typer.Option(metavar="primal|dual|meta", help=_MANY)] = None,
+    part: Annotated[
+        list[str] | None,
+        option("primal|dual|meta ...", "Only these parts of each solution. The inputs always come. Default: all."),
+    ] = None,
 ) -> None:
-    """Copy a dataset, or a subset of it, from the Hub. Run it again to resume."""
+    """Copy a dataset, or some of it, from the Hugging Face Hub.
+
+    After an interruption, the same command goes on where it stopped.
+    """
     from pglearn_datasets.builders import download
 
-    show(f"Wrote {download(repo, out, formulation=formulation, parts=part, split=split)}.")
+    status("Asking the Hub")
+    names = formulation and [stored_formulation(name, repo) for name in formulation]
+    folder = download(repo, out, formulation=names, parts=part and [name.lower() for name in part], split=split)
+    show(f"Wrote {folder}.")
+    show_next_step(folder)

@@ -1,44 +1,61 @@
 import sys
 from typing import Annotated, Any
 
-import typer
+from pglearn_datasets.cli.names import predictions_of, stored_formulation
+from pglearn_datasets.cli.options import HUB_ID, JsonOption, ToleranceOption, VersionOption, argument, option, switch
+from pglearn_datasets.cli.printing import show, show_json, show_table, show_written
+from pglearn_datasets.progress import status
 
-from pglearn_datasets.cli.options import JsonOption
-from pglearn_datasets.cli.printing import show, show_json, show_table
+EXAMPLE = """
+pglearn-eval runs/mlp/predictions.h5
+pglearn-eval runs/mlp --project 100 --json > report.json  # also the distance to the feasible set
+"""
+
+_OWN = "Default: what the file says"
 
 
 def command(
-    predictions: Annotated[str, typer.Argument(metavar="PREDICTIONS", help="An .h5, .h5.gz or .npz file.")],
+    predictions: Annotated[
+        str,
+        argument("PREDICTIONS", "An .h5, .h5.gz or .npz file of predictions, or the folder that pglearn train wrote."),
+    ],
     dataset: Annotated[
-        str | None, typer.Option(metavar="SOURCE", help="A dataset folder or a Hub id. Default: what the file says.")
+        str | None, option("SOURCE", f"The dataset to score against: a folder, or {HUB_ID}. {_OWN}.")
     ] = None,
-    formulation: Annotated[str | None, typer.Option(metavar="NAME", help="Default: what the file says.")] = None,
-    split: Annotated[str | None, typer.Option(metavar="NAME", help="Default: what the file says, or test.")] = None,
+    formulation: Annotated[
+        str | None, option("NAME", f"The problem that was predicted, such as ACOPF. {_OWN}.")
+    ] = None,
+    split: Annotated[str | None, option("NAME", f"The split that was predicted. {_OWN}, or test.")] = None,
     project: Annotated[
-        str | None, typer.Option(metavar="N|all", help="Project this many instances onto the feasible set.")
+        str | None,
+        option("N|all", "Find the nearest feasible point for this many instances, with a solve each. Default: none."),
     ] = None,
     warm_start: Annotated[
-        str | None, typer.Option(metavar="N|all", help="Count the iterations saved by starting the solver from these.")
+        str | None,
+        option("N|all", "Start the solver from this many predictions, and count the iterations saved. Default: none."),
     ] = None,
-    tolerance: Annotated[
-        float | None, typer.Option(metavar="PU", help="Smaller violations count as feasible. Default: 0.001.")
-    ] = None,
-    partial: Annotated[bool, typer.Option("--partial", help="Accept seeds that cover only part of the split.")] = False,
-    workers: Annotated[int | None, typer.Option(metavar="K", help="Default: one per core.")] = None,
+    tolerance: ToleranceOption = None,
+    partial: Annotated[bool, switch("--partial", "Accept predictions for only some of the split's samples.")] = False,
+    workers: Annotated[int | None, option("K", "How many cores to score and project on. Default: all.")] = None,
     json: JsonOption = False,
-    html: Annotated[str | None, typer.Option(metavar="FILE", help="Also write the report as a page.")] = None,
+    html: Annotated[str | None, option("FILE", "Also write the report as a page. Needs the plot extra.")] = None,
     per_instance: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Also write every instance's scores, as .csv or .parquet.")
+        str | None, option("FILE", "Also write every instance's scores, to a .csv or .parquet file.")
     ] = None,
+    version: VersionOption = False,
 ) -> None:
-    """Score predictions: optimality gap, violations, distances, dual bounds and timing."""
+    """Score a model's predictions against a dataset's optimal solutions.
+
+    It reports the optimality gap, the violations of constraints, distances, bounds from duals, and timing.
+    """
     from pglearn_datasets.metrics.evaluation import TOLERANCE, evaluate
     from pglearn_datasets.metrics.rendering.tables import describe, report_tables
 
+    status("Scoring")
     report = evaluate(
-        predictions,
+        predictions_of(predictions),
         dataset,
-        formulation=formulation,
+        formulation=formulation and stored_formulation(formulation, dataset),
         split=split,
         project=_count(project),
         warm_start=_count(warm_start),
@@ -59,6 +76,7 @@ def command(
         show_table(table.headings, table.rows, table.text_columns)
         if table.note:
             show(table.note)
+    show_written(html, per_instance)
 
 
 def _count(text: str | None) -> Any:

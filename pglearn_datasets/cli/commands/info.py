@@ -3,31 +3,40 @@ from typing import Annotated
 
 import typer
 
-from pglearn_datasets.cli.options import JsonOption, SourceArgument
-from pglearn_datasets.cli.printing import show_json
+from pglearn_datasets.cli.options import JsonOption, SourceArgument, argument, option
+from pglearn_datasets.cli.printing import show_json, show_written
 from pglearn_datasets.cli.summary import show_descriptions
+from pglearn_datasets.progress import status
+
+EXAMPLE = """
+pglearn info data/14_ieee
+pglearn info data/14_ieee data/14_ieee-nminus1  # side by side
+"""
 
 
 def command(
     source: SourceArgument,
-    other: Annotated[str | None, typer.Argument(metavar="[OTHER]", help="A second dataset, to compare with.")] = None,
+    other: Annotated[str | None, argument("[OTHER]", "A second dataset, to compare the first with.")] = None,
     samples: Annotated[
         int | None,
         typer.Option(
             metavar="N",
             min=0,
-            help="Measure diversity on at most this many. Default: 2000; 500 above 2,000 buses; 0 for a Hub id.",
+            help="Measure diversity on at most this many samples; 0 skips it. "
+            "Default: 2000, or 500 above 2,000 buses, or 0 for a dataset on the Hub.",
         ),
     ] = None,
-    split: Annotated[
-        str | None, typer.Option(metavar="train|test", help="Where to measure diversity. Default: train.")
-    ] = None,
+    split: Annotated[str | None, option("train|test", "The split to measure diversity on. Default: train.")] = None,
     json: JsonOption = False,
     html: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Also write a page. For one dataset, that reads every sample.")
+        str | None,
+        option("FILE", "Also write a page with plots. For one dataset, that reads every sample. Needs the plot extra."),
     ] = None,
 ) -> None:
-    """Describe a dataset, or compare two: grid, splits, statuses, solve times and diversity."""
+    """Describe a dataset, or compare two.
+
+    It prints the grid, the splits, each formulation's statuses and solve times, and how diverse the solutions are.
+    """
     from pglearn_datasets.metrics.inspection.diversity import diversities
     from pglearn_datasets.metrics.inspection.relaxation_gaps import gap_figures, relaxation_gaps
     from pglearn_datasets.metrics.inspection.summary import summarize
@@ -36,6 +45,7 @@ def command(
 
     if html is not None:
         pages.check_target(html)
+    status("Reading the dataset")
     stores, progress = [open_store(given) for given in (source, other) if given is not None], sys.stderr.isatty()
     reads_all = html is not None and other is None
     measured = diversities(stores, split, samples, at_any_cost=reads_all, progress=progress)
@@ -48,6 +58,7 @@ def command(
         from pglearn_datasets.metrics.inspection.distributions import distributions
         from pglearn_datasets.metrics.rendering.dataset_page import comparison_page, dataset_page
 
+        status("Drawing the page")
         if reads_all:
             page = dataset_page(stores[0].case, descriptions[0], gaps[0], distributions(stores[0], progress))
         else:
@@ -57,3 +68,4 @@ def command(
         show_json(descriptions[0] if other is None else {"datasets": descriptions})
     else:
         show_descriptions(descriptions)
+        show_written(html)

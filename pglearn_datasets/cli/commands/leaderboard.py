@@ -1,43 +1,60 @@
 import sys
 from typing import Annotated
 
-import typer
-
-from pglearn_datasets.cli.options import JsonOption
-from pglearn_datasets.cli.printing import show, show_json, show_table
+from pglearn_datasets.cli.names import predictions_of, stored_formulation
+from pglearn_datasets.cli.options import HUB_ID, JsonOption, ToleranceOption, argument, option
+from pglearn_datasets.cli.printing import show, show_json, show_table, show_written
 from pglearn_datasets.errors import PGLearnError, unknown
+from pglearn_datasets.progress import status
+
+EXAMPLE = """
+pglearn leaderboard runs/mlp runs/penalty
+pglearn-eval runs/mlp --json > mlp.json  # a saved report is not scored again
+pglearn leaderboard mlp.json runs/penalty --format markdown
+"""
 
 _FORMATS = ("table", "markdown", "csv")
-_AS_EVAL = "For scoring the files of predictions, as in pglearn-eval."
+_OWN = "Default: what each file says"
 
 
 def command(
     reports: Annotated[
         list[str],
-        typer.Argument(
-            metavar="REPORT.json|PREDICTIONS.h5 ...",
-            help="Outputs of pglearn-eval --json, and .h5, .h5.gz or .npz files of predictions, which are scored.",
+        argument(
+            "RESULT...",
+            "One for each model: a report saved from pglearn-eval --json, or else a run's folder or an .h5, .h5.gz or "
+            ".npz file of predictions, which is scored first.",
         ),
     ],
-    form: Annotated[str, typer.Option("--format", metavar="|".join(_FORMATS), help="What to print.")] = "table",
+    form: Annotated[
+        str, option("|".join(_FORMATS), "How to print the ranking. Default: table.", names=("--format",))
+    ] = "table",
     json: JsonOption = False,
-    html: Annotated[str | None, typer.Option(metavar="FILE", help="Also write the ranking as a page.")] = None,
-    dataset: Annotated[str | None, typer.Option(metavar="SOURCE", help=_AS_EVAL)] = None,
-    formulation: Annotated[str | None, typer.Option(metavar="NAME", help=_AS_EVAL)] = None,
-    split: Annotated[str | None, typer.Option(metavar="NAME", help=_AS_EVAL)] = None,
-    tolerance: Annotated[float | None, typer.Option(metavar="PU", help=_AS_EVAL)] = None,
+    html: Annotated[str | None, option("FILE", "Also write the ranking as a page. Needs the plot extra.")] = None,
+    dataset: Annotated[
+        str | None, option("SOURCE", f"The dataset to score predictions against: a folder, or {HUB_ID}. {_OWN}.")
+    ] = None,
+    formulation: Annotated[str | None, option("NAME", f"The problem that was predicted. {_OWN}.")] = None,
+    split: Annotated[str | None, option("NAME", f"The split that was predicted. {_OWN}, or test.")] = None,
+    tolerance: ToleranceOption = None,
 ) -> None:
-    """Rank models by their gap plus a penalty on violations. Those on different data are ranked apart."""
+    """Rank several models by their scores.
+
+    The score is the optimality gap plus a penalty on violations. Models on different data are ranked apart.
+    """
     from pglearn_datasets.metrics.leaderboard import formats
     from pglearn_datasets.metrics.leaderboard.ranking import RULE, rank
     from pglearn_datasets.metrics.rendering import pages
 
+    reports, form = [*map(predictions_of, reports)], form.lower()
     if form not in _FORMATS:
         raise PGLearnError(f"{unknown('format', form, _FORMATS)} For HTML use --html FILE, and for JSON --json.")
     if json and form != "table":
         raise PGLearnError("--json and --format both say what to print. Give one of them.")
     if html is not None:
         pages.check_target(html, reports)
+    status("Reading the results")
+    formulation = formulation and stored_formulation(formulation, dataset)
     scoring = {"dataset": dataset, "formulation": formulation, "split": split, "tolerance": tolerance}
     given = {name: value for name, value in scoring.items() if value is not None}
     boards = rank(reports, progress=sys.stderr.isatty(), **given)
@@ -53,3 +70,4 @@ def command(
             show_table(table.headings, table.rows, table.text_columns)
             show()
         show(RULE)
+        show_written(html)

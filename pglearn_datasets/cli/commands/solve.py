@@ -1,22 +1,45 @@
+import math
 from typing import Annotated
 
-import typer
-
-from pglearn_datasets.cli.options import CaseArgument, CostsOption, DCModelOption, JsonOption, NetworkOption
+from pglearn_datasets.cli.options import CaseArgument, CostsOption, DCModelOption, JsonOption, NetworkOption, option
 from pglearn_datasets.cli.printing import show, show_json, show_table
 from pglearn_datasets.cli.starting import loading_for_workers
+from pglearn_datasets.progress import status
+
+EXAMPLE = """
+pglearn solve 14_ieee
+pglearn solve case9.m --formulation DCOPF --json  # a MATPOWER file of your own
+"""
 
 
 def command(
     case: CaseArgument,
-    formulation: Annotated[str, typer.Option(metavar="NAME", help="ACOPF, SOCOPF, DCOPF, ED, ...")] = "ACOPF",
+    formulation: Annotated[
+        str,
+        option(
+            "NAME",
+            "The problem to solve: ACOPF, DCOPF, SOCOPF, ED, EDSoftThermal, SparseSDPOPF, SDPOPF or SOCOPFQuad. "
+            "Default: ACOPF.",
+        ),
+    ] = "ACOPF",
     network: NetworkOption = None,
     costs: CostsOption = None,
     dc_model: DCModelOption = None,
-    solver: Annotated[str, typer.Option(metavar="fast|thorough|reference")] = "reference",
+    solver: Annotated[
+        str,
+        option(
+            "fast|thorough|reference",
+            "reference is Ipopt, Clarabel or HiGHS. fast and thorough are the package's own solver, as in generate, "
+            "which is compiled on first use. Default: reference, which needs no such wait.",
+        ),
+    ] = "reference",
     json: JsonOption = False,
 ) -> None:
-    """Solve a case at its own demand, and print the meta fields. If it is infeasible, say why."""
+    """Solve a grid once, at its own demand.
+
+    It prints the solver's verdict, the cost and the times in seconds. If the grid is infeasible, it says which limits
+    would have to give way. Either way it exits 0.
+    """
     with loading_for_workers():
         from pglearn_datasets.cli.violations import described, explanation
         from pglearn_datasets.formulations.columns import infeasible, solved
@@ -24,16 +47,23 @@ def command(
         from pglearn_datasets.grid.reader import Choices
         from pglearn_datasets.solvers.infeasibility import is_explained, least_violation
 
+    status("Solving")
     grid, spec, meta = solve_base_case(case, formulation, Choices(network, costs, dc_model), solver)  # type: ignore[arg-type]
     fields = {"case": grid.case, "network": grid.network} | {name: values[0] for name, values in meta.items()}
     fields["outcome"] = "solved" if solved(meta)[0] else "infeasible" if infeasible(meta)[0] else "solver failed"
     if not json:
-        rows = [(name, f"{value:.9g}" if isinstance(value, float) else value) for name, value in fields.items()]
-        show_table(("field", "value"), rows, text_columns=2)
+        show_table(("field", "value"), [(name, _shown(value)) for name, value in fields.items()], text_columns=2)
     explains = infeasible(meta)[0] and is_explained(spec.formulation)
+    status("Looking for the least violation" if explains else "")
     found = least_violation(spec.formulation, grid, spec.time_limit) if explains else None
     description = described(grid, found) if found else None
     if json:
         show_json(fields | {"least_violation": description})
     elif explains:
         show("\n".join(["", *explanation(spec.formulation.kind, description)]))
+
+
+def _shown(value: object) -> object:
+    if not isinstance(value, float):
+        return value
+    return "-" if math.isnan(value) else f"{value:.9g}"

@@ -1,47 +1,104 @@
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from pglearn_datasets.cli.names import stored_formulation
+from pglearn_datasets.cli.options import HUB_ID, DeviceOption, argument, choice, option, switch
 from pglearn_datasets.cli.printing import notify, quoted, show
+from pglearn_datasets.cli.starting import loading_torch
+from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.paths import local_path
+from pglearn_datasets.progress import status
 
+EXAMPLE = """
+pglearn train data/14_ieee --model penalty --epochs 20 --out runs/penalty
+pglearn-eval runs/penalty
+"""
 
-def _option(metavar: str, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=help)
+_NETWORK, _FITTING = "The network", "Fitting it"
+_OWN = "Default: the model's own."
 
 
 def command(
     source: Annotated[
-        list[str], typer.Argument(metavar="SOURCE...", help="Dataset folders in any layout, or Hub ids.")
+        list[str],
+        argument(
+            "SOURCE...", f"A dataset's folder, or {HUB_ID}. Several must share a grid, unless the model is graph."
+        ),
     ],
-    model: Annotated[str, _option("NAME", "mlp, penalty, ldf, e2elr, gnn, graph, feasible or dual.")],
-    out: Annotated[str, _option("RUN", "A new or empty folder.")],
-    formulation: Annotated[str | None, _option("NAME", "Default: ACOPF; for e2elr, economic dispatch.")] = None,
-    epochs: Annotated[int | None, _option("N", "Passes over the training split.")] = None,
-    batch_size: Annotated[int | None, _option("N", "Samples per step.")] = None,
-    learning_rate: Annotated[float | None, _option("RATE", "The peak of the schedule.")] = None,
-    width: Annotated[int | None, _option("N", "Units in each hidden layer.")] = None,
-    depth: Annotated[int | None, _option("N", "Hidden layers, or rounds of message passing.")] = None,
-    penalty: Annotated[float | None, _option("WEIGHT", "The weight of violations; for ldf, the dual step.")] = None,
-    validation: Annotated[float, _option("FRACTION", "The share of the training split to hold out.")] = 0.1,
-    seed: Annotated[int, _option("N", "Fixes the weights, the shuffling and the validation split.")] = 0,
-    device: Annotated[str | None, _option("cpu|cuda|cuda:N|mps", "Default: cuda if there is one.")] = None,
-    optimizer: Annotated[str | None, _option("adam|adamw|sgd", "Default: adam.")] = None,
-    activation: Annotated[str | None, _option("silu|relu|gelu|tanh|sigmoid", "Default: silu.")] = None,
-    loss: Annotated[str | None, _option("l1|mse", "The error against the labels. Default: l1.")] = None,
-    keep: Annotated[str | None, _option("best|last", "The epoch to keep. Default: the best by validation.")] = None,
-    split: Annotated[str, _option("ROWS", "The rows to learn from, such as 'train[:200]'.")] = "train",
-    start: Annotated[str | None, _option("RUN", "Fine-tune the model of this run.")] = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Continue the interrupted run in --out.")] = False,
+    model: Annotated[
+        str,
+        choice(
+            "model",
+            "mlp|penalty|ldf|feasible|e2elr|dual|gnn|graph",
+            "mlp is a plain network. penalty and ldf also punish violations, with fixed or learnt weights. feasible "
+            "repairs its AC answers, and e2elr its economic dispatch. dual proves lower bounds on the cost. gnn is a "
+            "graph network for one grid, and graph is one for any grid.",
+        ),
+    ],
+    out: Annotated[str, option("RUN", "The folder for the model and its predictions, which must be new or empty.")],
+    formulation: Annotated[
+        str | None,
+        option(
+            "NAME",
+            "The problem to learn. Default: ACOPF, or the dataset's only one; economic dispatch for e2elr, and DCOPF "
+            "for dual.",
+        ),
+    ] = None,
+    split: Annotated[str, option("ROWS", "The rows to learn from, such as 'train[:200]'. Default: train.")] = "train",
+    start: Annotated[str | None, option("RUN", "Fine-tune the model of this run. Default: random weights.")] = None,
+    resume: Annotated[
+        bool, switch("--resume", "Insist on continuing the run in --out, and succeed if it is already complete.")
+    ] = False,
+    device: DeviceOption = None,
+    width: Annotated[int | None, option("N", f"Units in each hidden layer. {_OWN}", _NETWORK)] = None,
+    depth: Annotated[int | None, option("N", f"Hidden layers, or rounds of message passing. {_OWN}", _NETWORK)] = None,
+    activation: Annotated[
+        str | None,
+        choice("activation", "silu|relu|gelu|tanh|sigmoid", "The function between layers. Default: silu.", _NETWORK),
+    ] = None,
+    epochs: Annotated[int | None, option("N", f"Passes over the training rows. {_OWN}", _FITTING)] = None,
+    batch_size: Annotated[int | None, option("N", f"Samples in each step. {_OWN}", _FITTING)] = None,
+    learning_rate: Annotated[
+        float | None, option("RATE", f"The rate rises to this, and then falls to 0. {_OWN}", _FITTING)
+    ] = None,
+    optimizer: Annotated[
+        str | None, choice("optimizer", "adam|adamw|sgd", "What takes the steps. Default: adam.", _FITTING)
+    ] = None,
+    loss: Annotated[
+        str | None,
+        choice("loss", "l1|mse", "The error against the labels: absolute or squared. Default: l1.", _FITTING),
+    ] = None,
+    penalty: Annotated[
+        float | None, option("WEIGHT", f"The weight of violations; for ldf, the step of its weights. {_OWN}", _FITTING)
+    ] = None,
+    validation: Annotated[
+        float, option("FRACTION", "The share of the rows to hold out and score each epoch. Default: 0.1.", _FITTING)
+    ] = 0.1,
+    keep: Annotated[
+        str | None,
+        choice("epoch to keep", "best|last", "The epoch to keep. Default: the best on the held-out rows.", _FITTING),
+    ] = None,
+    seed: Annotated[
+        int, option("SEED", "Fixes the first weights, the shuffling and the held-out rows. Default: 0.", _FITTING)
+    ] = 0,
 ) -> None:
-    """Train a model. Writes a checkpoint, and timed predictions for each test split."""
-    arguments = dict(locals())
-    local_path(out, "output folder")  # answered without the wait for torch
-    from pglearn_datasets.learn import train
+    """Train a ready-made model on a dataset.
 
+    It writes the model, and its predictions for the test split, ready to be scored. After an interruption, the
+    same command goes on from the last whole epoch. Needs the torch extra.
+    """
+    arguments = dict(locals())
+    if (local_path(out, "output folder") / "predictions.h5").exists() and not resume:
+        raise PGLearnError(f"{out}: is not empty, and nothing is overwritten. Give a new or empty folder.")
+    with loading_torch(source):
+        from pglearn_datasets.learn import train
+
+    status("Loading the data")
+    arguments["formulation"] = formulation and stored_formulation(formulation, source[0])
     try:
         predictions = train(**arguments)
     except KeyboardInterrupt:
-        notify("Stopped before the run was complete.")
+        notify("Stopped. Whole epochs are kept: run the same command again to continue.")
         raise typer.Exit(130) from None
     show(f"The run is in {predictions.parent}. To score it, run: pglearn-eval {quoted(predictions)}")

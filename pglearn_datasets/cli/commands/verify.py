@@ -1,23 +1,37 @@
+import sys
 from typing import Annotated, Any
 
 import typer
 
-from pglearn_datasets.cli.options import JsonOption, SourceArgument
+from pglearn_datasets.cli.names import stored_formulation
+from pglearn_datasets.cli.options import FormulationsOption, JsonOption, SourceArgument, option
 from pglearn_datasets.cli.printing import show, show_json, show_table
+from pglearn_datasets.progress import status
+
+EXAMPLE = """
+pglearn verify data/14_ieee
+pglearn verify data/14_ieee --formulation ACOPF DCOPF --split test
+"""
 
 
 def command(
     source: SourceArgument,
-    formulation: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Default: all. May be repeated.")
+    formulation: FormulationsOption = None,
+    split: Annotated[
+        list[str] | None, option("NAME ...", "Only these whole splits: train, test or infeasible. Default: all.")
     ] = None,
-    split: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Default: all. May be repeated.")] = None,
     json: JsonOption = False,
 ) -> None:
-    """Check that a dataset is whole and that every label is optimal. Exits 1 if not."""
+    """Check that a dataset is whole and that its labels are optimal.
+
+    It tests each stored solution against the conditions of optimality, and needs no solver. A label passes if its
+    error/tolerance is at most 1. The command exits 1 if a label fails, or if something is damaged or missing.
+    """
     from pglearn_datasets.metrics.inspection.verify import verify
 
-    report = verify(source, formulations=formulation, splits=split, progress=not json)
+    status("Opening the dataset")
+    names = formulation and [stored_formulation(name, source) for name in formulation]
+    report = verify(source, formulations=names, splits=split, progress=not json or sys.stderr.isatty())
     if json:
         show_json(report)
     else:
