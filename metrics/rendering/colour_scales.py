@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.colors import LinearSegmentedColormap, to_hex
+from matplotlib.colors import LinearSegmentedColormap, to_hex, to_rgb
 
 from pglearn_datasets.metrics.rendering.tables import number, percent
 
-PLAIN = "#b6bfc9"  # of a part with nothing to show
+PLAIN = "#a8b2bd"  # of a part with nothing to show
 _SHADES = 33
 # Both change steadily in lightness, so they can be read with any colour vision.
 _COOL = colormaps["viridis"](np.linspace(0.08, 0.97, _SHADES))
@@ -33,19 +33,24 @@ class Scale:
         return [PLAIN if np.isnan(step) else self.colours[int(step)] for step in steps]
 
 
+def is_light(colour: str) -> bool:
+    return bool(np.dot(to_rgb(colour), (0.3, 0.59, 0.11)) > 0.5)
+
+
 def price_scale(title: str, prices: np.ndarray) -> Scale:
-    low = np.nanquantile(prices, _OUTLIERS, method="lower")
-    high = np.nanquantile(prices, 1 - _OUTLIERS, method="higher")
+    """The ticks lie between even steps and the quartiles, so that a few dear buses leave colours for the others."""
+    low = np.quantile(prices, _OUTLIERS, method="lower")
+    high = np.quantile(prices, 1 - _OUTLIERS, method="higher")
     margin = max(0, _NARROWEST * max(abs(low), abs(high), 1) - (high - low)) / 2
-    low, high = low - margin, high + margin
-    decimals = max(0, 1 - int(np.floor(np.log10(high - low))))
-    ticks = [f"{round(value, decimals) + 0.0:,.{decimals}f}" for value in np.linspace(low, high, 3)]
-    ticks = [
-        "≤ " * bool(np.nanmin(prices) < low) + ticks[0],
-        ticks[1],
-        "≥ " * bool(np.nanmax(prices) > high) + ticks[2],
-    ]
-    return Scale(title, [*map(to_hex, _COOL)], ticks, lambda values: ((values - low) / (high - low)).clip(0, 1))
+    even, quartiles = np.linspace(low - margin, high + margin, 5), np.quantile(prices, [0.25, 0.5, 0.75])
+    # The wider the range is beside the prices' size, the more it can be bent without stretching noise.
+    bend = 0.85 * (1 - _NARROWEST * max(abs(low), abs(high), 1) / (even[-1] - even[0]))
+    knots = even + bend * np.pad(quartiles - even[1:-1], 1)
+    decimals = max(0, int(np.ceil(-np.log10(np.diff(knots).min() / 3))))
+    ticks = [f"{round(knot, decimals) + 0.0:,.{decimals}f}".replace("-", "−") for knot in knots]
+    ticks[0] = "≤ " * bool(prices.min() < knots[0]) + ticks[0]
+    ticks[-1] = "≥ " * bool(prices.max() > knots[-1]) + ticks[-1]
+    return Scale(title, [*map(to_hex, _COOL)], ticks, lambda values: np.interp(values, knots, np.linspace(0, 1, 5)))
 
 
 def share_scale(title: str) -> Scale:

@@ -10,18 +10,20 @@ from scipy.spatial import KDTree
 
 from pglearn_datasets.grid import Case
 from pglearn_datasets.grid.wording import identity
-from pglearn_datasets.metrics.rendering.colour_scales import PLAIN, Scale
+from pglearn_datasets.metrics.rendering.colour_scales import PLAIN, Scale, is_light
+from pglearn_datasets.metrics.rendering.label_places import label_places
 from pglearn_datasets.metrics.rendering.layout import positions
 
 Part = tuple[str, int]
 """`bus`, `gen` or `branch`, and an index."""
 
-_WIDTH, _HEIGHTS, _MARGIN = 1000, (260, 800), 40
+_WIDTH, _HEIGHTS, _MARGIN = 1000, (260, 740), 45
 _STRETCH = 1.3  # the most by which one side is drawn out to fill the picture
-_LARGEST_BUS = 34
-_MOST_NUMBERED = 40  # buses
+_LARGEST_BUS, _LARGEST_FAULT = 38, 20
+_NUMBERED_FROM = 27  # the size of a bus that has room for two digits
 _MOST_WITH_TIPS = 2000  # buses. Beyond, the parts of one colour share a path, which keeps the page small
-_LETTER, _LINE = 12, 30  # the room that a label takes
+_GLOW_STEP = 20
+_INK, _PALE = "#1f2328", "#c9d1d9"
 
 
 class Stroke(NamedTuple):
@@ -36,8 +38,8 @@ class Stroke(NamedTuple):
 
 class Label(NamedTuple):
     text: str
-    x: float
-    y: float
+    point: np.ndarray
+    colour: str
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class Layer:
 class Drawing:
     width: int
     height: int
+    glow: Sequence[Stroke]
     strokes: Sequence[Stroke]
     numbers: Sequence[Label]
     labels: Sequence[Label]
@@ -75,23 +78,26 @@ class Canvas:
         zoom = np.minimum(room / extent, _STRETCH * np.min(room / extent))
         self._height = int(max(extent[1] * zoom[1] + 2 * _MARGIN, _HEIGHTS[0]))
         self._points = (points - points.min(0) - extent / 2) * zoom + [_WIDTH / 2, self._height / 2]
-        self._size = float(np.clip((0.5 if case.N <= _MOST_NUMBERED else 0.33) * zoom.min(), 2.5, _LARGEST_BUS))
-        self._line = float(np.clip(self._size / 8, 0.4, 2.6))
+        self._size = float(np.clip(zoom.min() * (0.4 if case.N < 200 else 0.52), 2.5, _LARGEST_BUS))
+        numbers = [str(identity(case, "bus", bus)[1]) for bus in range(case.N)] if self._size >= _NUMBERED_FROM else []
+        self._numbers = numbers if all(len(number) <= 2 for number in numbers) else []
+        self._line = float(np.clip(np.sqrt(self._size) / 2.4, 0.5, 2.6))
         self._ends = self._side_by_side()
-        self._generators = np.flatnonzero(~case.is_terminal)
 
     def draw(self, layers: Mapping[str, Layer], labelled: Mapping[Part, str]) -> Drawing:
         """Without a layer of their own, generators take the colour of their bus."""
-        case = self.case
         leaders, labels = self._labels(labelled)
         strokes = [*self._branches(layers), *self._dc_lines(layers), *leaders, *self._buses(layers)]
+        glow = self._glow(layers["bus"]) if "bus" in layers and "gen" not in layers else []
         numbers = [
-            Label(str(identity(case, "bus", bus)[1]), *self._points[bus].round())
-            for bus in range(case.N if case.N <= _MOST_NUMBERED and self._size > 24 else 0)
+            Label(number, point.round(), _INK if is_light(colour) else "#fff")
+            for number, point, colour in zip(
+                self._numbers, self._points, _shaded(layers.get("bus"), self.case.N)[0], strict=False
+            )
         ]
-        symbols = {"bus": "bus", "gen": "with a generator"} | ({"dc": "DC line"} if len(case.dcline_from) else {})
-        numbers = numbers if all(len(number.text) <= 3 for number in numbers) else []
-        return Drawing(_WIDTH, self._height, _merged(strokes), numbers, labels, symbols)
+        symbols = {"bus": "bus", "gen": "generator" if "gen" in layers else "bus with a generator"}
+        symbols |= {"dc": "DC line"} if len(self.case.dcline_from) else {}
+        return Drawing(_WIDTH, self._height, _merged(glow), _merged(strokes), numbers, labels, symbols)
 
     def _side_by_side(self) -> np.ndarray:
         """The (E, 2, 2) ends of the branches, with parallel ones moved apart."""
@@ -101,7 +107,7 @@ class Canvas:
         ends = self._points[pairs]
         along = ends[:, 1] - ends[:, 0]
         across = along[:, ::-1] * [1, -1] / np.hypot(*along.T).clip(min=1e-9)[:, None]
-        offset = (rank - (counts[pair] - 1) / 2) * 0.8 * self._size / counts[pair]
+        offset = (rank - (counts[pair] - 1) / 2) * 0.6 * self._size / counts[pair]
         return np.asarray(ends + (across * offset[:, None])[:, None])
 
     def _tip(self, layers: Mapping[str, Layer], parts: Iterable[Part]) -> str:
@@ -113,7 +119,7 @@ class Canvas:
     def _branches(self, layers: Mapping[str, Layer]) -> list[Stroke]:
         """The greater a branch's figure, the wider and the later it is drawn."""
         colours, weights = _shaded(layers.get("branch"), self.case.E)
-        widths = np.where(weights < 0, self._line, (2 + 1.5 * weights.round(1)) * max(self._line, 1.6))
+        widths = np.where(weights < 0, self._line, (1.6 + 2.6 * weights.round(1)) * max(self._line, 2))
         return [
             Stroke("line", colours[at], widths[at], self._tip(layers, [("branch", at)]), self._path(*self._ends[at]))
             for at in np.argsort(weights, kind="stable").tolist()
@@ -127,47 +133,49 @@ class Canvas:
             yield Stroke("dc", colour, 1.5 * max(self._line, 1), self._tip(layers, tip), path)
 
     def _buses(self, layers: Mapping[str, Layer]) -> list[Stroke]:
-        """Generators with a layer are a square around their bus, in the colour of the one with the greatest figure."""
-        case, size, dots = self.case, self._size, [self._path(point) for point in self._points]
+        """A bus with generators is a square. If they have a layer, the square is the worst one's, around the bus."""
+        case, own_squares = self.case, "gen" in layers
         colours, weights = _shaded(layers.get("bus"), case.N)
         gen_colours, gen_weights = _shaded(layers.get("gen"), case.G)
-        at_bus = defaultdict(list)
-        for gen in self._generators[np.argsort(-gen_weights[self._generators], kind="stable")].tolist():
-            at_bus[int(case.gen_bus[gen])].append(gen)
-        marks = []
+        at_bus = defaultdict[int, list[int]](list)
+        for gen in np.argsort(-gen_weights, kind="stable").tolist():
+            at_bus[int(case.gen_bus[gen])] += [] if case.is_terminal[gen] else [gen]
+        squares, dots = [], []
         for bus in np.argsort(weights, kind="stable").tolist():
-            tip = self._tip(layers, [("bus", bus), *(("gen", gen) for gen in at_bus[bus])])
-            if at_bus[bus] and "gen" in layers:
-                marks.append(Stroke("gen", gen_colours[at_bus[bus][0]], 1.4 * size, tip, dots[bus]))
-            square = at_bus[bus] and "gen" not in layers
-            marks.append(
-                Stroke("gen" if square else "bus", colours[bus], size * (1.1 if square else 0.9), tip, dots[bus])
-            )
-        strokes = []
-        for kind in ("gen", "bus"):
-            own = [mark for mark in marks if mark.kind == kind]
-            strokes += [mark._replace(colour="#fff", width=mark.width + 0.2 * size, tip="") for mark in own] + own
-        return strokes
+            gens, path = at_bus[bus], self._path(self._points[bus])
+            tip = self._tip(layers, [("bus", bus), *(("gen", gen) for gen in gens)])
+            size = self._grown(weights[bus]) if own_squares else self._size
+            if gens and own_squares:
+                colour = gen_colours[gens[0]] if gen_weights[gens[0]] >= 0 else _PALE
+                squares.append(Stroke("gen", colour, 1.5 * max(size, self._grown(gen_weights[gens[0]])), tip, path))
+            dots.append(Stroke("gen" if gens and not own_squares else "bus", colours[bus], size, tip, path))
+        rims = [mark._replace(colour="#fff", width=mark.width + 0.2 * self._size, tip="") for mark in dots]
+        return [*squares, *rims, *dots]
+
+    def _grown(self, weight: float) -> float:
+        """A fault must be seen also where the buses are tiny."""
+        least = self._size * (0.85 if self._numbers else 0.7)
+        return least + round(max(weight, 0), 1) * (max(self._size, _LARGEST_FAULT) - least)
+
+    def _glow(self, layer: Layer) -> list[Stroke]:
+        """A blur of the buses' colours behind the grid, which shows the regions that are alike."""
+        spots = np.rint(self._points / _GLOW_STEP) * _GLOW_STEP
+        _, first, spot = np.unique(spots @ [1, 1j], return_index=True, return_inverse=True)
+        colours = layer.scale.shades(np.bincount(spot, layer.values) / np.bincount(spot))
+        width = np.clip(4.5 * self._size, 2 * _GLOW_STEP, 80)
+        return [
+            Stroke("bus", colour, width, "", self._path(spots[bus])) for bus, colour in zip(first, colours, strict=True)
+        ]
 
     def _labels(self, labelled: Mapping[Part, str]) -> tuple[list[Stroke], list[Label]]:
-        """Each goes where it hides the least, near its part."""
-        turns = np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16)
-        steps = np.concatenate([turns * (self._size / 2 + reach) for reach in (14, 30, 50, 80, 120)])
+        spots = {"bus": self._points, "gen": self._points[self.case.gen_bus], "branch": self._ends.mean(1)}
+        anchors, texts = [spots[axis][at] for axis, at in labelled], list(labelled.values())
         drawn = KDTree(np.concatenate([self._points, *(np.average(self._ends, 1, (k, 4 - k)) for k in (1, 2, 3))]))
-        leaders, labels, boxes = [], [], list[tuple[np.ndarray, np.ndarray]]()
-        for (axis, at), text in labelled.items():
-            bus = self.case.gen_bus[at] if axis == "gen" else at
-            anchor = self._ends[at].mean(0) if axis == "branch" else self._points[bus]
-            half, tips = np.array([_LETTER * len(text), _LINE]) / 2, anchor + np.column_stack([steps.real, steps.imag])
-            centres = tips + half * (1.5 * (tips - anchor) / np.abs(steps)[:, None]).clip(-1, 1)
-            along = centres[:, None] + np.linspace(-1, 1, 7)[:, None] * [half[0] - 10, 0]
-            crowding = (1 - drawn.query(along)[0] / (self._size / 2 + _LINE * 0.7)).clip(min=0).mean(1)
-            outside = np.any((centres < half) | (centres + half > [_WIDTH, self._height]), axis=1)
-            clashes = sum(np.all(np.abs(centres - centre) < half + other, axis=1) for centre, other in boxes)
-            best = np.argmin(crowding + np.abs(steps) / 250 + 10 * (outside + clashes))
-            boxes.append((centres[best], half))
-            labels.append(Label(text, *centres[best].round()))
-            leaders.append(Stroke("leader", "#424a53", 1, "", self._path(anchor, tips[best])))
+        places = label_places(texts, anchors, drawn, self._size, (_WIDTH, self._height))
+        leaders, labels = [], []
+        for text, anchor, (tip, centre) in zip(texts, anchors, places, strict=True):
+            leaders.append(Stroke("leader", _INK, 1.2, "", self._path(anchor, tip)))
+            labels.append(Label(text, centre.round(), _INK))
         return leaders, labels
 
     def _path(self, start: np.ndarray, end: np.ndarray | None = None) -> str:

@@ -110,7 +110,7 @@ def _binding_table(case: Case, found: Solutions, branches: list[int]) -> TextTab
         name = part_name(case, "branch", at).removeprefix("branch ")
         rows.append((name, limit, str(at), percent(found.congested[at] / found.labels)))
     ever = np.count_nonzero(found.congested)
-    note = f"Branches at their rating or angle limit in any of the {found.labels:,} samples: {ever:,} of {case.E:,}."
+    note = f"In {found.labels:,} samples, {ever:,} of the {case.E:,} branches ever reached a rating or an angle limit."
     return TextTable("The branches that bind most", ("branch (buses)", "limit", "index", "binds"), rows, note, 2)
 
 

@@ -27,6 +27,7 @@ _STYLE = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
+    "axes.prop_cycle": "cycler(color=['#0072b2', '#e69f00', '#009e73', '#cc79a7', '#56b4e9', '#d55e00', 'k'])",
     "grid.color": "#eaeef2",
     "legend.frameon": False,
     "svg.hashsalt": "pglearn",
@@ -97,14 +98,20 @@ def trade_off(entries: Sequence[Report], tolerance: float) -> Plot:
     """Points carry their rank, not their name, which could be of any length."""
     with _styled():
         axes = _axes("mean worst violation (per unit)", "mean optimality gap")
-        for entry in entries:
-            point = max(entry["max_violation"], tolerance * 1e-6), entry["optimality_gap"]
-            axes.semilogx(*point, "o", color=_BLUE if entry["pareto"] else _GREY, ms=7, clip_on=False)
-            axes.annotate(str(entry["rank"]), point, xytext=(6, 5), textcoords="offset points")
+        points = np.array([(max(it["max_violation"], tolerance * 1e-6), it["optimality_gap"]) for it in entries])
+        pareto = np.array([entry["pareto"] for entry in entries], bool)
+        axes.semilogx(*points[~pareto].T, "o", color=_GREY, ms=7, clip_on=False)
+        axes.semilogx(*points[pareto].T, "o", color=_BLUE, ms=7, clip_on=False, label="Pareto")
         axes.axvline(tolerance, color=_GREY, ls="--", lw=1, label="tolerance")
         axes.margins(0.1)
         axes.set_ylim(0, 1.2 * max(entry["optimality_gap"] for entry in entries) or 0.01)
         axes.yaxis.set_major_formatter(_as_percent)
+        axes.autoscale_view()
+        shown = axes.transData.transform(points)
+        first_nearby = (np.abs(shown[:, None] - shown).max(-1) < 14).argmax(1)  # such points share a label
+        for first in np.unique(first_nearby):
+            ranks = ", ".join(str(entries[at]["rank"]) for at in np.flatnonzero(first_nearby == first))
+            axes.annotate(ranks, points[first], xytext=(0, 7), textcoords="offset points", ha="center")
         return _finished("Gap against violation, by rank", axes)
 
 
@@ -157,6 +164,9 @@ def active_sets(curves: Mapping[str, Mapping[str, float]]) -> Plot:
         axes = _axes("samples", "distinct active sets")
         for name, curve in curves.items():
             axes.loglog([int(size) for size in curve], list(curve.values()), "o-", ms=3, label=name.replace("$", r"\$"))
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter("{x:,g}")
+            axis.set_minor_formatter("")
         axes.axline((1, 1), (2, 2), color=_GREY, ls=":", lw=1)
         return _finished("Distinct active sets against samples", axes)
 

@@ -19,12 +19,12 @@ def report_page(report: Report, spread: Batch, places: Places) -> Page:
             ),
             "Feasible instances": percent(report["feasible_share"]),
             "Mean worst violation": number(report["max_violation"]["mean"]),
-            "Mean to the label" if report["caveat"] else "Mean to optimum": number(
+            "Mean distance to the label" if report["caveat"] else "Mean distance to optimum": number(
                 report["distance_to_optimal"]["mean"]
             ),
         }
         if report["distance_to_feasible"]:
-            figures["Mean to feasible set"] = number(report["distance_to_feasible"]["mean"])
+            figures["Mean distance to feasible set"] = number(report["distance_to_feasible"]["mean"])
         gaps = [
             plots.against_demand("Signed gap", demand, spread["signed_gap"], spread["feasible"]),
             plots.gap_against_violation(spread, tolerance),
