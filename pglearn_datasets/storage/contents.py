@@ -115,7 +115,7 @@ class Audit:
             return
         self._rows, self._expected, names = rows, contents.checksums[split], list(names)
         self._reached = {name: 0 for name in names if name in self._expected}
-        self.unrecorded = [name for name in names if name not in self._expected]
+        self.unrecorded = [name for name in names if rows and name not in self._expected]
         for name in self._expected:
             if name not in self._reached and group_of(name) in groups:
                 self._note(group_of(name), f"has lost '{name}' since it was written")

@@ -162,6 +162,10 @@ def test_an_added_array_loads_without_a_word(copy):
     assert "input/data/price" in report["unchecked"][0]
 
 
+def test_an_empty_split_of_parquet_needs_no_checksums(three, tmp_path):
+    assert verify(convert(three, tmp_path / "out", "parquet", progress=False))["unchecked"] == []
+
+
 def test_parquet_that_is_rewritten_or_lacks_a_shard(forty, tmp_path, monkeypatch, caches, said):
     monkeypatch.setattr(writer, "SHARD_BYTES", 15_000)
     out = convert(forty, tmp_path / "out", "parquet", progress=False)
