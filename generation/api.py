@@ -155,7 +155,8 @@ def _plan(settings: Settings, series: "Series | Steps | None") -> Plan:
         samples = most if series else table_of(settings.tables, "slurm").get("n_samples")
     if samples is None:
         raise PGLearnError(_NO_TARGET)
-    samples = whole_number(samples, "the steps of the time series" if series else "the samples", 1, most)
+    what = f"the samples (the time series has {len(series):,} steps)" if series else "the samples"
+    samples = whole_number(samples, what, 1, most)
     shards = settings.shard.of if settings.shard else None
     return Plan(
         samples, settings.layout, settings.compress, shards, settings.save_ptdf, settings.until_feasible or None

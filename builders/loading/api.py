@@ -1,5 +1,6 @@
 """`load_dataset`."""
 
+import inspect
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
@@ -44,7 +45,7 @@ def load_dataset(
     `arguments` are the others of `datasets.load_dataset`, such as `columns` and `download_mode`.
     The grid is not a column: `load_case(path)` returns it.
     """
-    given = HFArguments.of(arguments | {"token": token})
+    given = HFArguments.of(arguments | {"token": token}, inspect.signature(load_dataset).parameters)
     cache_dir = os.fspath(local_path(cache_dir, "cache_dir")) if cache_dir else None
     if path_text(path, "dataset") in FORMAT_LOADERS and not Path(path).exists():
         raise PGLearnError(f"{path!r} is a loader of `datasets`. Here, give the folder or Hub id that has the files.")

@@ -1,7 +1,7 @@
 """The further arguments of `datasets.load_dataset`: each is honoured, has nothing to do here, or is refused."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -34,10 +34,11 @@ class HFArguments:
     token: str | bool | None = None
 
     @classmethod
-    def of(cls, given: Mapping[str, Any]) -> "HFArguments":
+    def of(cls, given: Mapping[str, Any], named: Iterable[str]) -> "HFArguments":
+        """`named` are the arguments in the signature of `load_dataset`, one of which may have been mistyped."""
         known = [*(field.name for field in fields(cls)), "download_config", "use_auth_token", *_IDLE, *_REFUSED]
         if wrong := [name for name in given if name not in known]:
-            raise unknown("argument of load_dataset:", wrong[0], known)
+            raise unknown("argument of load_dataset:", wrong[0], [*named, *known])
         options = _from_config(given.get("download_config")) | {k: v for k, v in given.items() if v is not None}
         for name, remedy in _REFUSED.items():
             value = options.get(name)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from pglearn_datasets.errors import PGLearnError, warn
-from pglearn_datasets.generation.time_series.cells.dates import HOUR
+from pglearn_datasets.generation.time_series.cells.dates import DAY, HOUR
 from pglearn_datasets.generation.time_series.cells.table import ArrayTable, Column, Notes, listed, shown
 from pglearn_datasets.generation.time_series.change_table import read_changes
 from pglearn_datasets.generation.time_series.columns.recording import Recording, read_recording
@@ -30,6 +30,7 @@ from pglearn_datasets.storage import Source
 logger = logging.getLogger(__name__)
 
 _UNITS = {"s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60, "h": HOUR, "hr": HOUR, "hour": HOUR}
+_UNITS |= {"d": DAY, "day": DAY}
 _FAR = 30  # times the case's demand, or its inverse: halfway to another unit
 
 

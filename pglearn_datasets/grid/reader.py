@@ -128,6 +128,8 @@ def _locate(name_or_path: object) -> Path:
     if ending in recognition.ENDINGS or is_folder or is_untyped_file(name_or_path):
         return path
     if ending or path.name.strip() != given:
+        if given.lower().endswith((".toml", ".json.gz", ".json.bz2")) or os.path.isdir(path):  # noqa: PTH112
+            raise PGLearnError(f"{given}: read_case takes no dataset, config or compressed file. Use load_case.")
         problem = recognition.REMEDIES.get(ending, f"is not a case file. Give a case's name, or the path of {_FILES}.")
         raise PGLearnError(f"{given}: {problem}")
     entry = catalogue_entry(given)

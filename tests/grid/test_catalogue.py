@@ -94,6 +94,7 @@ def test_own_copy_of_a_catalogue_case_is_basic_and_is_compared_with_the_paper(lo
         ("mine", r"Did you mean 'mine\.m'"),
         ("absent.m", r"absent\.m: there is no such file"),
         ("grid.epc", "is not a case file"),
+        *((name, "Use load_case") for name in ("config.toml", "case.json.gz", "./")),
     ],
 )
 def test_names_that_cannot_be_read(name, message, tmp_path, monkeypatch):

@@ -12,6 +12,7 @@ from pglearn_datasets.grid.changes import Changes, listed
 from pglearn_datasets.grid.formats.cost_table import Costs, CostTable, read_cost_table
 from pglearn_datasets.grid.formats.imported import CostRow, Imported, cost_matrix, mirrored, polynomial
 from pglearn_datasets.grid.matpower import Table, Tables
+from pglearn_datasets.grid.matpower.columns import COST
 
 UNIFORM = "uniform"
 _NUMBERED = re.compile(r"(?:#|g|gen|generator|unit)?[ _-]?(\d{1,15})(?:[.,]0+)?")
@@ -42,6 +43,8 @@ def with_costs(grid: Imported, costs: Costs, changes: Changes) -> Tables:
         raise PGLearnError(f"{table.path}: has no row for {listed([_called(grid, number) for number in absent])}.")
     if tables.gencost is not None:
         changes.record("kept the grid's own cost for {} generator{s} that the table of costs lacks", len(absent))
+        reactive = np.nan_to_num(tables.gencost.values[count:, COST["COST"] - 1 :]).any(axis=1)
+        changes.record("dropped {} reactive cost{s}, which a table of costs cannot give", reactive, is_loss=True)
         for number in absent:
             rows[number] = tables.gencost.values[number]
     values = cost_matrix(rows)

@@ -71,6 +71,7 @@ def test_features_choose_and_cast(small, streaming):
     ("options", "message"),
     [
         ({"colums": []}, "Did you mean 'columns'"),
+        ({"formulations": "DCOPF"}, "Did you mean 'formulation'"),
         ({"columns": ["input/pdd"]}, "Did you mean 'input/pd'"),
         ({"columns": ["ACOFP/primal/pg"]}, "Did you mean 'ACOPF/primal'"),
         ({"columns": ["ACOPF/primal/pg"], "formulation": "DCOPF"}, "among those asked for"),

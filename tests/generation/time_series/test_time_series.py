@@ -112,6 +112,14 @@ def test_a_bad_table_gets_a_message_that_names_the_place(tmp_path, text, message
         read(tmp_path / "load.csv", text)
 
 
+def test_a_step_may_be_a_day_and_the_samples_end_with_the_series(tmp_path):
+    path = tmp_path / "load.csv"
+    inputs = read(path, "hour,area 1,area 2,area 3\n" + "".join(f"{h},2000,950,1500\n" for h in range(49)), "1d")
+    assert inputs["timestamp"].tolist() == [datetime(1970, 1, day) for day in (1, 2, 3)]
+    with pytest.raises(PGLearnError, match=r"the samples \(the time series has 3 steps\); got 4"):
+        generate(CASE, 4, tmp_path / "out", time_series=path, step="1 day")
+
+
 @pytest.mark.parametrize("step", ["5", "0min", "5ms", "1.5s", "fortnight"])
 def test_a_bad_step_is_refused(tmp_path, step):
     with pytest.raises(PGLearnError, match="such as 5min"):
