@@ -73,10 +73,13 @@ nav:
       - Grids:
           - grids.md
           - importing.md
+          - grid-rules.md
+          - matpower.md
       - Making data:
           - generating.md
           - scenarios.md
           - time-series.md
+          - time-series-files.md
           - rebuilding.md
           - solvers.md
           - relaxations.md
