@@ -170,3 +170,10 @@ def test_a_plug_in_that_mixes_up_samples_is_refused(limit):
     model = capped(limit)
     with pytest.raises(PGLearnError, match="Capped cannot follow pgmax"):
         kkt_errors(model, CASE, with_fields(CASE, INPUTS, ["pgmax"])[0], noise(model.primal), noise(model.dual))
+
+
+def test_a_subclass_does_not_inherit_the_promise_to_broadcast():
+    class Own(DCOPF):
+        pass
+
+    assert DCOPF.broadcasts and not Own.broadcasts
