@@ -6,9 +6,9 @@ import logging
 
 import numpy as np
 import pytest
-from loopback import Outage
 from helpers import assert_same_data, read_all
 from huggingface_hub import constants
+from loopback import Outage
 
 from pglearn_datasets import PGLearnError, PGLearnWarning, generate
 from pglearn_datasets.builders import convert
