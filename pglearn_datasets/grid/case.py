@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from pglearn_datasets.errors import PGLearnError, unknown
-from pglearn_datasets.grid import angles, parts
+from pglearn_datasets.grid import angles, derived, parts
 
 Network = Literal["basic", "exact"]
 NETWORKS: tuple[Network, ...] = ("basic", "exact")
@@ -54,18 +54,82 @@ def _none() -> np.ndarray:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Case:
-    """A grid under the names of `case.json`: per unit, radians, read-only arrays and 0-based indices.
+    """A grid, under the names of `case.json`. Get one from `load_case`.
 
-    `extras` holds arrays that no formulation needs, such as the source file's bus numbers. A published case has few,
-    and none of these parts:
+    Values are in per unit of `base_mva` and in radians, costs are per hour, and indices count from 0. A case is
+    immutable, and so are its arrays: `dataclasses.replace` makes a changed copy, and checks it. The arrays from
+    `kink_gen` to `dc_shorts` are empty in a published case.
 
-    - At a *kink*, the cost of generator `kink_gen` takes the slope `kink_slope`, from the output `kink_pg` on. Kinks
-      are sorted by generator and output, and `c1` is the slope before the first.
-    - The reactive output of generator `qcost_gen` costs qcost_0 + qcost_1·qg + qcost_2·qg².
-    - A *DC line* joins two terminals, which count as generators. The pg of `dcline_from` is minus the power sent. All
-      of that but the share `dcline_loss` arrives at the bus of `dcline_to`, whose own pg is minus the standing loss.
-    - `other_refs` has the reference bus of each island but that of `ref_bus`.
-    - `dc_shorts` are branches with x = 0, for which DC flows take r as the reactance.
+    Attributes:
+        N: The number of buses.
+        L: The number of loads.
+        G: The number of generators. The two terminals of each DC line count too, after the real ones.
+        E: The number of branches, that is of lines and transformers.
+        case: The grid's name.
+        network: How its file was read: `basic` or `exact`.
+        base_mva: The MVA in one per unit.
+        ref_bus: The reference bus, whose angle is 0.
+        vnom: (N,) Nominal voltages, in kV.
+        gs: (N,) Shunt conductances.
+        bs: (N,) Shunt susceptances.
+        vmin: (N,) Lower limits of the voltage magnitude.
+        vmax: (N,) Upper limits of the voltage magnitude.
+        pd: (L,) Nominal active demand.
+        qd: (L,) Nominal reactive demand.
+        load_bus: (L,) The bus of each load.
+        pgmin: (G,) Lower limits of active output.
+        pgmax: (G,) Upper limits of active output.
+        qgmin: (G,) Lower limits of reactive output.
+        qgmax: (G,) Upper limits of reactive output.
+        c0: (G,) The constant in a generator's cost, c0 + c1·pg + c2·pg².
+        c1: (G,) Its linear coefficient; in a piecewise cost, the slope before the first kink.
+        c2: (G,) Its quadratic coefficient, which counts only in the `exact` network.
+        gen_bus: (G,) The bus of each generator.
+        bus_fr: (E,) The bus that each branch runs from.
+        bus_to: (E,) The bus that it runs to.
+        smax: (E,) Ratings, as apparent power.
+        dvamin: (E,) Lower limits of va_from − va_to; −inf for none.
+        dvamax: (E,) Upper limits of va_from − va_to; inf for none.
+        g: (E,) Series conductances, where g + j·b = 1/(r + j·x).
+        b: (E,) Series susceptances.
+        gff: (E,) The real part of Yff. A branch draws Yff·V_from + Yft·V_to at its from end.
+        gft: (E,) The real part of Yft.
+        gtf: (E,) The real part of Ytf. A branch draws Ytf·V_from + Ytt·V_to at its to end.
+        gtt: (E,) The real part of Ytt.
+        bff: (E,) The imaginary part of Yff.
+        bft: (E,) The imaginary part of Yft.
+        btf: (E,) The imaginary part of Ytf.
+        btt: (E,) The imaginary part of Ytt.
+        extras: Arrays that no formulation needs, by name, such as the file's bus numbers in `bus_id`.
+        kink_gen: The generator of each kink of a piecewise cost. Kinks are sorted by generator and output.
+        kink_pg: The output at each kink.
+        kink_slope: The cost's slope from that output on.
+        qcost_gen: The generators whose reactive output has a cost.
+        qcost_0: The constant in that cost, qcost_0 + qcost_1·qg + qcost_2·qg².
+        qcost_1: Its linear coefficient.
+        qcost_2: Its quadratic coefficient.
+        dcline_from: The generator that is each DC line's sending terminal. Its pg is minus the power sent.
+        dcline_to: The generator that is its receiving terminal. Its own pg is minus the standing loss.
+        dcline_loss: The share of the power sent that does not arrive at the bus of `dcline_to`.
+        other_refs: The reference bus of each island but that of `ref_bus`.
+        dc_shorts: The branches with x = 0, for which DC flows take r as the reactance.
+        dc_model: The model of DC flows: `powermodels` or `matpower`.
+        ref_buses: The reference bus of each island, `ref_bus` first.
+        island_ref: (N,) The reference bus of each bus.
+        is_terminal: (G,) Which generators are the ends of DC lines.
+        dc_b: (E,) A DC flow is dc_b·(va_from − va_to − dc_shift).
+        dc_shift: (E,) The phase shifts that DC flows follow.
+
+    Example:
+        ```python
+        from dataclasses import replace
+
+        from pglearn_datasets import load_case
+
+        case = load_case("14_ieee")
+        print(case.N, "buses and", case.pd.sum() * case.base_mva, "MW of demand")
+        weaker = replace(case, smax=0.8 * case.smax)
+        ```
     """
 
     case: str
@@ -157,7 +221,13 @@ class Case:
         return f"Case({self.case!r}, network={self.network!r}, N={self.N}, L={self.L}, G={self.G}, E={self.E})"
 
     def size(self, axis: str) -> int:
-        """How many there are of `bus`, `load`, `gen`, `branch`, `kink` or `dcline`."""
+        """How many parts of one kind the grid has.
+
+        Args:
+            axis: `bus`, `load`, `gen`, `branch`, `kink` or `dcline`.
+        """
+        if axis not in ARRAYS:
+            raise unknown("axis", axis, ARRAYS)
         return int(np.size(getattr(self, ARRAYS[axis][0])))
 
     @property
@@ -178,114 +248,58 @@ class Case:
 
     @cached_property
     def quadratic_cost(self) -> np.ndarray:
-        """The `c2` that labels obey. Published cases may list one, but their costs are linear."""
+        """The `c2` that labels obey. A `basic` case may list one, but its costs are linear, so this is 0."""
         return self.c2 if self.network == "exact" else _read_only(np.zeros(self.G))
 
-    @cached_property
-    def ref_buses(self) -> np.ndarray:
-        """The reference bus of each island, `ref_bus` first."""
-        return np.append(int(self.ref_bus), self.other_refs)
-
-    @cached_property
-    def island_ref(self) -> np.ndarray:
-        """The reference bus of each bus."""
-        return parts.island_references(self)
-
-    @cached_property
-    def is_ref(self) -> np.ndarray:
-        return np.asarray(np.arange(self.N) == self.island_ref)
-
-    @cached_property
-    def is_terminal(self) -> np.ndarray:
-        """Which generators are the ends of DC lines."""
-        return np.isin(np.arange(self.G), [self.dcline_from, self.dcline_to])
-
-    @cached_property
-    def far_bus(self) -> np.ndarray:
-        """Each generator's pg also counts `far_share` times at this bus: the far end, if it sends into a DC line."""
-        return parts.placed(self.gen_bus, self.dcline_from, self.gen_bus[self.dcline_to])
-
-    @cached_property
-    def far_share(self) -> np.ndarray:
-        return parts.placed(np.zeros(self.G), self.dcline_from, self.dcline_loss - 1)
-
-    @cached_property
-    def kink_first(self) -> np.ndarray:
-        """Which kinks are their generator's first. Each other follows `kink_previous`."""
-        return np.diff(self.kink_gen, prepend=-1) != 0
-
-    @cached_property
-    def kink_previous(self) -> np.ndarray:
-        return np.arange(len(self.kink_gen)) - ~self.kink_first
-
-    @cached_property
-    def shift(self) -> np.ndarray:
-        """Each branch's phase shift."""
-        return angles.phase_shifts(self)
-
-    @cached_property
-    def inverse_tap(self) -> np.ndarray:
-        return np.hypot(self.gft, self.bft) / np.hypot(self.g, self.b).clip(min=1e-300)
-
-    @cached_property
-    def is_short(self) -> np.ndarray:
-        """Which branches are `dc_shorts`. In MATPOWER's model, all with x = 0 are."""
-        return parts.placed((self.b == 0) & (self.dc_model == "matpower"), self.dc_shorts, True)
-
-    @cached_property
-    def dc_b(self) -> np.ndarray:
-        """A DC flow is dc_b·(va_from − va_to − dc_shift)."""
-        return parts.dc_susceptance(self, self.g, self.b)
-
-    @cached_property
-    def dc_shift(self) -> np.ndarray:
-        return self.shift if self.dc_model == "matpower" else np.zeros(self.E)
-
-    @cached_property
-    def has_angle_limit(self) -> np.ndarray:
-        return np.isfinite(self.dvamin) | np.isfinite(self.dvamax)
-
-    @cached_property
-    def is_wide(self) -> np.ndarray:
-        """Which branches allow an angle of 90° or more. `wide_branches` lists them."""
-        return np.maximum(-self.dvamin, self.dvamax) >= np.pi / 2
-
-    @cached_property
-    def wide_branches(self) -> np.ndarray:
-        return np.flatnonzero(self.is_wide)
-
-    @cached_property
-    def _sectors(self) -> angles.Sectors:
-        return angles.sectors(self)
-
+    ref_buses = cached_property(derived.ref_buses)
+    island_ref = cached_property(parts.island_references)
+    is_ref = cached_property(derived.is_ref)
+    is_terminal = cached_property(derived.is_terminal)
+    far_bus = cached_property(derived.far_bus)
+    far_share = cached_property(derived.far_share)
+    kink_first = cached_property(derived.kink_first)
+    kink_previous = cached_property(derived.kink_previous)
+    shift = cached_property(angles.phase_shifts)
+    inverse_tap = cached_property(derived.inverse_tap)
+    is_short = cached_property(derived.is_short)
+    dc_b = cached_property(derived.dc_b)
+    dc_shift = cached_property(derived.dc_shift)
+    has_angle_limit = cached_property(derived.has_angle_limit)
+    is_wide = cached_property(derived.is_wide)
+    wide_branches = cached_property(derived.wide_branches)
+    _sectors = cached_property(angles.sectors)
     has_sector, sector_centre, sector_low, sector_high = (
         property(attrgetter(f"_sectors.{name}")) for name in angles.Sectors._fields
     )
 
     @cached_property
     def A(self) -> sparse.csr_array:
-        """The (E, N) branch incidence matrix: +1 at the from bus, -1 at the to bus."""
+        """The sparse (E, N) branch incidence matrix: +1 at the from bus, −1 at the to bus."""
         return sparse.csr_array((self._incidence(self.bus_fr) - self._incidence(self.bus_to)).T)
 
     @cached_property
     def Ag(self) -> sparse.csr_array:
-        """The (N, G) generator incidence matrix."""
+        """The sparse (N, G) generator incidence matrix."""
         return self._incidence(self.gen_bus)
 
     @property
     def bus_arcs_fr(self) -> list[list[int]]:
+        """For each bus, the branches that run from it."""
         return self._at_each_bus(self.bus_fr)
 
     @property
     def bus_arcs_to(self) -> list[list[int]]:
+        """For each bus, the branches that run to it."""
         return self._at_each_bus(self.bus_to)
 
     @property
     def bus_gens(self) -> list[list[int]]:
+        """For each bus, the generators at it."""
         return self._at_each_bus(self.gen_bus)
 
     @property
     def bus_loads(self) -> list[list[int]]:
+        """For each bus, the loads at it."""
         return self._at_each_bus(self.load_bus)
 
     def _incidence(self, buses: np.ndarray) -> sparse.csr_array:
