@@ -14,7 +14,8 @@ Expression: TypeAlias = str | NamedSplit | ReadInstruction
 
 
 def listed(names: str | Iterable[str] | None) -> Iterable[str] | None:
-    return [names] if isinstance(names, str) else names
+    """A text may hold several, with commas between."""
+    return [name.strip() for name in names.split(",")] if isinstance(names, str) else names
 
 
 def spelled_out(expression: Expression, store: Store) -> str:

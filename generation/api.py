@@ -3,7 +3,7 @@
 import json
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -53,6 +53,10 @@ def generate(
     noise: float | Sequence[float] | None = None,
     noise_type: str | None = None,
     n_minus_1: bool | None = None,
+    outages: int | None = None,
+    outage_odds: Sequence[float] | None = None,
+    branch_share: float | None = None,
+    vary: Mapping[str, float | str] | str | None = None,
     reserves: Sequence[float] | None = None,
     first_seed: int | None = None,
     network: Network | None = None,
@@ -62,10 +66,16 @@ def generate(
     compress: bool = False,
     dtype: str | None = None,
     solver: str | None = None,
+    starts: int | None = None,
     time_limit: float | None = None,
     split: str | None = None,
     time_series: Source | Sequence[Source] | None = None,
     step: str | None = None,
+    scale: str | None = None,
+    column: str | None = None,
+    zones: Mapping[str, int | str | None] | Sequence[str] | str | None = None,
+    time_zone: str | None = None,
+    commit: bool | None = None,
     sampler: CustomSampler | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -80,6 +90,10 @@ def generate(
     values for any of one sample's inputs. A published dataset's id rebuilds its seeds, offline too.
     """
     arguments = dict(locals())
+    if (single := options.pop("formulation", None)) is not None:  # as every other function calls it
+        if formulations is not None:
+            raise PGLearnError("Give `formulations` or `formulation`, not both.")
+        arguments["formulations"] = single
     return run(**arguments.pop("options"), **arguments).folder
 
 

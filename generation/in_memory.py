@@ -133,7 +133,7 @@ class FreshSamples:
 
     def __init__(self, case: GivenCase, formulation: Any, choices: Choices, options: dict[str, Any]) -> None:
         if others := [name for name in options if name not in _STREAM_OPTIONS]:
-            raise unknown("option of a stream:", others[0], _STREAM_OPTIONS)
+            raise unknown("option of a stream:", others[0], ("formulation", *_STREAM_OPTIONS))
         origin = find_origin(case, choices)
         settings = settings_of(options | {"formulations": formulation}, origin, None)
         config, self._job = configured(origin, settings)

@@ -34,7 +34,10 @@ def as_dtype(value: object) -> str:
 
 
 def as_names(formulations: Any) -> list[str]:
-    given = formulations if isinstance(formulations, Iterable) and not isinstance(formulations, str) else [formulations]
+    several = isinstance(formulations, Iterable) and not isinstance(formulations, str)
+    given = list(formulations) if several else [formulations]
+    if kinds := [model.kind for model in given if hasattr(model, "kind")]:
+        raise PGLearnError(f"Give a formulation by its name, {kinds[0]!r}. Its options go in a config, as kwargs.")
     return [name for names in given for name in re.split(r"[,\s]+", str(names)) if name]
 
 

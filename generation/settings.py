@@ -2,6 +2,7 @@
 
 # ruff: noqa: RUF009 (`option` makes a field)
 
+import difflib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
@@ -134,7 +135,9 @@ OPTIONS: dict[str, Option] = {part.name: part.metadata["option"] for part in fie
 def read_settings(flags: Mapping[str, Any], config: Mapping[str, Any], source: str | None = None) -> Settings:
     """A flag that is not None overrides the config. `source` names the config in messages."""
     if others := flags.keys() - OPTIONS.keys():
-        raise TypeError(f"generate() got an unexpected keyword argument {min(others)!r}")
+        nearest = difflib.get_close_matches(min(others), [*OPTIONS, "network", "costs", "dc_model"], 1, 0.55)
+        hint = f". Did you mean {nearest[0]!r}?" if nearest else ""
+        raise TypeError(f"generate() got an unexpected keyword argument {min(others)!r}{hint}")
     values: Table = {}
     entries: dict[tuple[str, ...], Any] = {}
     for name, option in OPTIONS.items():

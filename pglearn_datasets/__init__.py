@@ -41,9 +41,12 @@ _HOMES = {
     "stream": "streams",
     "to_pyomo": "extend",
 }
+_SUBPACKAGES = ("builders", "extend", "formulations", "generation", "grid", "metrics")
 
 
 def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return importlib.import_module(f"{__name__}.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

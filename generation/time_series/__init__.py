@@ -5,6 +5,6 @@ MW. `reader` joins the recordings of several files, and `shares` spreads them ov
 """
 
 from pglearn_datasets.generation.time_series.reader import read_series
-from pglearn_datasets.generation.time_series.selection import select_series
+from pglearn_datasets.generation.time_series.selection import select_series as select_series
 
-__all__ = ["read_series", "select_series"]
+__all__ = ["read_series"]

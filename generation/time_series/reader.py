@@ -26,6 +26,7 @@ from pglearn_datasets.generation.time_series.times.spacing import duration, in_o
 from pglearn_datasets.grid import Case
 from pglearn_datasets.paths import local_path
 from pglearn_datasets.storage import Source
+from pglearn_datasets.storage.cases import GivenCase, load_case
 
 logger = logging.getLogger(__name__)
 
@@ -34,9 +35,9 @@ _UNITS |= {"d": DAY, "day": DAY}
 _FAR = 30  # times the case's demand, or its inverse: halfway to another unit
 
 
-def read_series(case: Case, files: Source | Sequence[Source], step: str | None) -> Series:
+def read_series(case: GivenCase, files: Source | Sequence[Source], step: str | None = None) -> Series:
     """The demand that `files` record for `case`, every `step`. What was understood goes to the logger."""
-    return continue_series(case, files, step, Reading(), None)
+    return continue_series(load_case(case), files, step, Reading(), None)
 
 
 def continue_series(

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.interpolate import CubicSpline
 
+from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.formulations.columns import Batch
 from pglearn_datasets.generation.time_series.times.spacing import usual_step
 
@@ -57,6 +58,8 @@ class Series:
         return (len(self.stamps) - 1) * usual_step(self.stamps) // self.step + 1
 
     def __call__(self, seeds: range) -> Batch:
+        if not np.iterable(seeds) or (len(seeds) and not 1 <= min(seeds) <= max(seeds) <= len(self)):
+            raise PGLearnError(f"Give a range of this series' steps, which are 1 to {len(self)}; got {seeds!r:.60}.")
         recorded = usual_step(self.stamps)
         knots, seconds = np.divmod((np.array(seeds) - 1) * self.step, recorded)
         values = self.values[knots]

@@ -2,44 +2,53 @@
 
 import math
 from collections.abc import Mapping
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from pglearn_datasets.errors import PGLearnError
-from pglearn_datasets.formulations import (
-    ACOPF,
-    DCOPF,
-    SOCOPF,
-    EconomicDispatch,
-    Formulation,
-    SOCOPFQuad,
-    get_formulation,
-)
-from pglearn_datasets.formulations.columns import under
-from pglearn_datasets.formulations.instance import sample_case, varied
+from pglearn_datasets.extend.pyomo_data import GivenFormulation, as_formulation, plain_numbers, sample_inputs
+from pglearn_datasets.formulations import ACOPF, DCOPF, SOCOPF, EconomicDispatch, SOCOPFQuad
+from pglearn_datasets.formulations.instance import sample_case
 from pglearn_datasets.formulations.ptdf import is_cut
-from pglearn_datasets.grid.case import ARRAYS, Case
-from pglearn_datasets.solvers.batch import default_inputs
 from pglearn_datasets.solvers.branches import idle_voltages
-from pglearn_datasets.storage import Source, load_case
+from pglearn_datasets.storage.cases import GivenCase, load_case
 
 
 def to_pyomo(
-    case: Source | Case, formulation: str | Formulation = "ACOPF", sample: Mapping[str, Any] | None = None
+    case: GivenCase, formulation: GivenFormulation = "ACOPF", sample: Mapping[str, Any] | None = None
 ) -> pyo.ConcreteModel:
-    """One instance as a Pyomo model, whose variables and constraints have the dataset's names and 0-based indices.
+    """One instance as a Pyomo model, to change or to solve as you like.
 
-    `sample` is a row of a dataset, or any of its inputs, such as `pd`, `gen_status` or `smax`. The case gives the rest.
+    Args:
+        case: The grid: anything that `load_case` takes.
+        formulation: A name such as `ACOPF`, `SOCOPF`, `DCOPF` or `ED`, or a `Formulation`. A subclass of a built-in
+            one gets that one's model. The SDP formulations have none.
+        sample: A row of a dataset, or a mapping with any of one sample's inputs, such as `pd`, `gen_status` or `smax`,
+            in per unit. The case gives the rest.
+
+    Returns:
+        A model whose objective is `cost`. Its variables and constraints have the dataset's names, and 0-based indices.
+
+    Example:
+        ```python
+        import pyomo.environ as pyo
+
+        from pglearn_datasets import load_case, to_pyomo
+
+        case = load_case("14_ieee")
+        model = to_pyomo(case, "DCOPF", {"pd": 1.1 * case.pd})
+        model.cap = pyo.Constraint(expr=model.pg[0] <= 2.5)
+        pyo.SolverFactory("highs").solve(model)
+        print(pyo.value(model.cost), model.pg[1].value)
+        ```
     """
-    given = {str(name): value for name, value in (sample or {}).items()}
-    given |= under(given, "input")
-    grid = sample_case(load_case(case), {name: np.asarray(given[name], float) for name in varied(given)})
-    kind = get_formulation(formulation) if isinstance(formulation, str) else formulation
+    kind = as_formulation(formulation)
+    inputs = sample_inputs(kind, sample)
+    grid = sample_case(load_case(case), inputs)
     kind.check_case(grid)
-    d = _data(grid, given)
+    d = plain_numbers(grid, inputs)
     m = pyo.ConcreteModel(name=f"{kind.kind} of {grid.case}")
     m.buses, m.gens, m.branches = (pyo.Set(initialize=range(count)) for count in (grid.N, grid.G, grid.E))
     m.pg = _switched(m.gens, d.pgmin, d.pgmax, d.gen_status)
@@ -210,25 +219,3 @@ def _switched(parts: Any, lower: list[float], upper: list[float], status: list[i
 
 def _total(variable: Any, parts: Any) -> Any:
     return sum(variable[k] for k in parts)
-
-
-def _data(case: Case, sample: Mapping[str, Any]) -> SimpleNamespace:
-    """Plain Python numbers, with demand summed by bus and only the parts in service listed at each bus."""
-    inputs = {}
-    for name, (default,) in default_inputs(case).items():
-        inputs[name] = np.asarray(sample.get(name, default), float)
-        if inputs[name].shape != default.shape:
-            raise PGLearnError(
-                f"The sample's {name} has shape {inputs[name].shape}; {case.case} needs {default.shape}."
-            )
-    arrays = {name: getattr(case, name) for names in ARRAYS.values() for name in names} | inputs
-    arrays |= {name: np.bincount(case.load_bus, inputs[name], case.N) for name in ("pd", "qd")}
-    d = SimpleNamespace(case=case, **{name: array.tolist() for name, array in arrays.items()})
-    d.c2, d.dc_b, d.dc_shift = (values.tolist() for values in (case.quadratic_cost, case.dc_b, case.dc_shift))
-    d.arriving = [[] for _ in range(case.N)]
-    for sending, receiving, loss in zip(d.dcline_from, d.dcline_to, d.dcline_loss, strict=True):
-        d.arriving[d.gen_bus[receiving]] += [(sending, 1 - loss)] if d.gen_status[sending] else []
-    d.gens = [[g for g in gens if d.gen_status[g]] for gens in case.bus_gens]
-    d.leaving = [[e for e in arcs if d.branch_status[e]] for arcs in case.bus_arcs_fr]
-    d.entering = [[e for e in arcs if d.branch_status[e]] for arcs in case.bus_arcs_to]
-    return d

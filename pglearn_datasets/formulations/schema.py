@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 from pglearn_datasets.formulations import kinks
 from pglearn_datasets.formulations.arrays import Array, Arrays, Grid, in_service, summed, where_running
+from pglearn_datasets.formulations.columns import under
 from pglearn_datasets.formulations.constraints import Between, Constraint
 from pglearn_datasets.formulations.instance import FIELDS, resolve
 from pglearn_datasets.grid import Case
@@ -70,6 +71,9 @@ class Formulation(ABC):
                 setattr(cls, name, type(method)(_resolving(method.__func__, isinstance(method, classmethod))))
             elif callable(method):
                 setattr(cls, name, _resolving(method, True))
+
+    def __repr__(self) -> str:
+        return f"<Formulation {type(self).__name__}>"
 
     @property
     def dual(self) -> dict[str, Key]:
@@ -134,15 +138,22 @@ class Formulation(ABC):
         return {name: group.violation() for name, group in self.groups(case, inputs, x).items()}
 
 
+def _short_keys(inputs: Arrays) -> Arrays:
+    """Otherwise, the outages and costs in a dataset's batch would go unseen."""
+    return {**under(inputs, "input"), **inputs} if "input/pd" in inputs and "pd" not in inputs else inputs
+
+
 def _resolving(method: Callable[..., Any], bound: bool) -> Callable[..., Any]:
     """`method`, called with the inputs laid over the case."""
     if getattr(method, "resolves", None) is method:
         return method
 
     def with_self(self: Any, case: Grid, inputs: Arrays, *args: Any, **kwargs: Any) -> Any:
+        inputs = _short_keys(inputs)
         return method(self, resolve(case, inputs), inputs, *args, **kwargs)
 
     def without_self(case: Grid, inputs: Arrays, *args: Any, **kwargs: Any) -> Any:
+        inputs = _short_keys(inputs)
         return method(resolve(case, inputs), inputs, *args, **kwargs)
 
     wrapper: Any = wraps(method)(with_self if bound else without_self)

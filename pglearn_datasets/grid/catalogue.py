@@ -1,5 +1,6 @@
 """The 15 cases of the PGLearn paper's table 1."""
 
+import os
 import re
 from dataclasses import dataclass
 from pathlib import PurePath
@@ -65,12 +66,12 @@ _FILE_STEMS = {
 }
 
 
-def catalogue_entry(name: str) -> CatalogueEntry | None:
+def catalogue_entry(name: str | os.PathLike[str]) -> CatalogueEntry | None:
     """The entry for a case name or file name in any spelling: `14_ieee`, `pglib_opf_case14_ieee.m`, `Texas7k_20210804`.
 
     PGLib's `__api` and `__sad` variants, and MATPOWER's own `case89pegase`, hold other data and have no entry.
     """
-    short = short_name(re.sub(r"(?i)\.(m|mat)$", "", PurePath(name.strip()).name))
+    short = short_name(re.sub(r"(?i)\.(m|mat)$", "", PurePath(os.fspath(name).strip()).name))
     for key, pattern in _FILE_STEMS.items():
         if re.fullmatch(pattern, short):
             return _BY_NAME[key]

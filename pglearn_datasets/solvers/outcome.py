@@ -25,8 +25,8 @@ class Outcome:
     termination_status: Termination
     primal_status: Result = Result.NO_SOLUTION
     dual_status: Result = Result.NO_SOLUTION
-    primal: Mapping[str, np.ndarray] = field(default_factory=dict)
-    dual: Mapping[str, np.ndarray] = field(default_factory=dict)
+    primal: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
+    dual: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
     build_time: float = 0.0
     solve_time: float = 0.0
     extract_time: float = 0.0

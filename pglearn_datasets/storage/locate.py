@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from pglearn_datasets.errors import PGLearnError, unknown, warn
+from pglearn_datasets.grid import catalogue_entry
 from pglearn_datasets.grid.pglib import short_name
 from pglearn_datasets.paths import local_path
 from pglearn_datasets.storage.conventions.names import (
@@ -72,7 +73,10 @@ def find_store(
         hub_id = replace(hub_id, revision=_one(source, "revision", hub_id.revision, revision))
         root = _hub_tree(source, hub_id, token, cache_dir)
     else:
-        raise PGLearnError(f"{source}: there is no such folder{_nearby(folder)}, and it is not a Hub id (owner/name).")
+        problem = f"there is no such folder{_nearby(folder)}, and it is not a Hub id (owner/name)."
+        if catalogue_entry(folder.name) and len(folder.parts) == 1:
+            problem += " It names a grid: generate a dataset of it, or see pglearn datasets for the published ones."
+        raise PGLearnError(f"{source}: {problem}")
     case = _pick_case(root, name)
     tree = root.subtree(case) if case else root
     if _has_parquet(tree) and not (case_file(tree) and _has_hdf5(tree)):

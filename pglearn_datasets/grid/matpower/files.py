@@ -23,9 +23,10 @@ from pglearn_datasets.text import decode_text, read_bytes
 _LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17, "dclinecost": 4}
 
 
-def read_tables(path: Path) -> Tables:
+def read_tables(path: str | os.PathLike[str]) -> Tables:
     """The tables of a case file of version 1 or 2, after the file's own unit conversions."""
-    return parse_tables(read_bytes(path, limits.FILE_BYTES), path)
+    file = local_path(path, "case")
+    return parse_tables(read_bytes(file, limits.FILE_BYTES), file)
 
 
 def parse_tables(data: bytes, path: Path) -> Tables:

@@ -23,6 +23,9 @@ class Table:
     lines: np.ndarray | None = None
     labels: Sequence[str] | None = None  # for each of the file's rows, if the file is not MATPOWER's
 
+    def __repr__(self) -> str:
+        return f"Table({self.name!r}, shape={self.values.shape})"
+
     def __len__(self) -> int:
         return len(self.values)
 

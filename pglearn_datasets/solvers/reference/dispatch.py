@@ -35,6 +35,8 @@ _PLUGINS: dict[str, Solve] = {}
 
 def register_formulation(formulation: type[Formulation], solve: Solve) -> None:
     """Make a formulation available under its `kind`. `solve(formulation, case, inputs)` labels one sample."""
+    if isinstance(formulation, Formulation) or not hasattr(formulation, "kind"):
+        raise PGLearnError(f"Register a subclass of Formulation that has a `kind`; got {formulation!r:.60}.")
     add_kind(formulation)
     _PLUGINS[formulation.kind] = solve
 
