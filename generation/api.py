@@ -83,11 +83,81 @@ def generate(
     progress: bool = True,
     **options: Any,
 ) -> Path:
-    """Sample and solve instances of `case`, write them to the folder `out`, and return that folder.
+    """Draw and solve instances of a grid, and write them to a folder as a dataset.
 
-    Each flag of `pglearn generate` is a keyword. One that is None comes from the config, where `case` has one, and
-    otherwise from the paper. Calling it again continues the same work. `sampler(case, inputs, rng)` may return new
-    values for any of one sample's inputs. A published dataset's id rebuilds its seeds, offline too.
+    The same call again continues an interrupted run, and a larger `samples` grows a finished dataset. An option that is
+    None comes from the config, where `case` has one, and otherwise has the default below.
+
+    Args:
+        case: Anything that `load_case` takes, such as `"118_ieee"` or a file. A `config.toml` or a dataset brings its
+            config. The id of a published dataset rebuilds that dataset's samples, offline too.
+        samples: How many instances to draw, infeasible ones included. A time series defaults to all its steps.
+        out: A new or empty folder, or that of an earlier run. A config may give it as `export_dir`.
+        until_feasible: Go on until `train` and `test` together hold `samples` instances.
+        formulations: One name or several, from `ACOPF`, `DCOPF`, `SOCOPF`, `ED`, `EDSoftThermal`, `SparseSDPOPF`,
+            `SDPOPF`, `SOCOPFQuad` and any in the config. The default is the first three.
+        range: The lowest and highest factor on a sample's whole demand, or `"auto"` to search for feasible ones. The
+            default is the paper's for a grid of the catalogue, and otherwise (0.8, 1.2).
+        noise: σ of the further factor on each load: one number, or one for each load. The default is 0.2, and none on
+            a time series.
+        noise_type: `uniform`, the default, which is from 1 − σ to 1 + σ, or `lognormal`.
+        n_minus_1: Take one branch or generator out of service in each sample.
+        outages: Take from one to this many out, at most 32. No outage cuts the grid in two.
+        outage_odds: The odds of 1, 2, ... parts out, such as `[3, 1]`. By default they are equal.
+        branch_share: The probability that an outage is of a branch and not of a generator. The default is 0.5.
+        vary: What else differs by sample, with its σ, as in `{"cost": 0.3, "rating": 0.2}`. The kinds are `cost`,
+            `rating`, `capacity`, `impedance` and `voltage`. `{"cost": "shuffle"}` permutes the generators' costs.
+        reserves: The lowest and highest reserve requirement of economic dispatch, in multiples of the largest
+            generator. By default there is none.
+        first_seed: Samples have consecutive seeds from this one. The default is 1.
+        network: `basic` or `exact`, as in `load_case`.
+        costs: Costs in place of the grid's own, as in `load_case`.
+        dc_model: `powermodels` or `matpower`, as in `load_case`.
+        layout: `paper`, or `published`, which ML4OPF reads. Both are HDF5.
+        compress: Gzip the files.
+        dtype: The stored precision: `float32`, the default, or `float64`.
+        solver: `fast`, the default, which limits the work on one sample; `thorough`, which hands what that leaves
+            undecided to a reference solver; or `reference`, for Ipopt, Clarabel and HiGHS alone.
+        starts: For AC, keep the cheapest of this many local optima. The default is 1, or 3 where a sample may have
+            several.
+        time_limit: Seconds for each run of a reference solver. The default is 120 plus half the number of buses.
+        split: Which 20% of the feasible samples are `test`: `shuffled`, the default; `chronological`, the last;
+            `demand`, the highest; or `outage`, those with outages that `train` never has.
+        time_series: One file or several with recorded demand, in place of random draws.
+        step: Interpolate the series to this step, such as `"5min"`. The default is that of the files.
+        scale: How the series fits the grid. `peak` makes its peak the case's demand, and `peaks` does so for each bus,
+            area or zone. `case` reads multipliers of the case's demand, and `none` reads MW.
+        column: Read the series' column that has this text in its name.
+        zones: Send the series' named zones to areas of the grid, as in `{"Coast": 1, "Hills": 2}`. A list of names
+            makes their sum the whole demand.
+        time_zone: The zone of the series' clocks, such as `"America/Chicago"`.
+        commit: Switch the dearest generators off where demand is below the sum of the minimum outputs.
+        sampler: A function of `(case, inputs, rng)` that is called for each sample, and returns a dict of the inputs
+            that it changes.
+        workers: The most solver processes. The default is one for each core.
+        scheduler: Solve on the Dask cluster at this address, or in SLURM jobs with `"slurm"`. Needs the `cluster`
+            extra.
+        shard: Solve only one part, such as `"3/8"`. `generation.merge` joins the parts.
+        progress: Show progress bars.
+        **options: `formulation` is another name for `formulations`. `save_ptdf` says whether to write `ptdf.h5`, which
+            by default only economic dispatch in the `published` layout has.
+
+    Returns:
+        The folder, for `load_dataset`. Samples that every formulation solved are in the splits `train` and `test`,
+            and the others in `infeasible`.
+
+    Raises:
+        PGLearnError: If an option is wrong, the folder holds other data, or the dataset would not fit on the disk.
+
+    Example:
+        ```python
+        from pglearn_datasets import generate, load_dataset
+
+        folder = generate(
+            "14_ieee", samples=100, out="data/varied", n_minus_1=True, vary={"cost": 0.3}
+        )
+        print(load_dataset(folder).num_rows)
+        ```
     """
     arguments = dict(locals())
     if (single := options.pop("formulation", None)) is not None:  # as every other function calls it

@@ -60,12 +60,38 @@ def solve(
     solver: str = "fast",
     starts: int | None = None,
 ) -> Batch:
-    """Label a batch of instances in this process, and return the columns that a dataset would have, in float64.
+    """Solve a batch of your own instances in this process, on one core, and write nothing.
 
-    `inputs` maps `pd` or `input/pd`, and so on, to arrays or tensors in per unit, with a row for each instance. One
-    without that axis holds for all. What is absent is the case's own, but AC and SOC take `pd` and `qd` only together.
-    An instance that was not solved has NaN labels, and its statuses say why. Calls with one `Case` share their set-up.
-    `case`, `network`, `costs` and `dc_model` are those of `load_case`.
+    Args:
+        case: The grid: anything that `load_case` takes. Calls with the same `Case` share the solver's set-up.
+        inputs: Arrays or tensors in per unit, by name, with or without `input/` before it: `pd` and `qd` as
+            (n, loads), `gen_status` and `branch_status` with 0 for a part that is out, or a field of the case such as
+            `c1` or `smax`. An input without the first axis holds for all instances, and an absent one is the case's
+            own, so `{}` solves the case as it is. AC and its relaxations take `pd` and `qd` only together.
+        formulation: One name or several, as in `generate`.
+        network: `basic` or `exact`, as in `load_case`.
+        costs: Costs in place of the grid's own, as in `load_case`.
+        dc_model: `powermodels` or `matpower`, as in `load_case`.
+        solver: `fast`, `thorough` or `reference`, as in `generate`.
+        starts: For AC, keep the cheapest of this many local optima.
+
+    Returns:
+        A dataset's columns, such as `input/pd`, `ACOPF/primal/pg` and `ACOPF/dual/kcl_p`, as NumPy arrays with n rows.
+            Numbers are float64. An instance that was not solved has NaN labels, and `ACOPF/meta/termination_status`
+            says why.
+
+    Example:
+        ```python
+        import numpy as np
+
+        from pglearn_datasets import load_case, solve
+
+        case = load_case("14_ieee")
+        factors = np.array([[0.9], [1.0], [3.0]])
+        labels = solve(case, {"pd": factors * case.pd, "qd": factors * case.qd})
+        print(labels["ACOPF/meta/termination_status"])
+        print(labels["ACOPF/meta/primal_objective_value"])
+        ```
     """
     choices = Choices(network, costs, dc_model)
     asked = (

@@ -48,13 +48,44 @@ def evaluate(
     warm_start: int | Literal["all"] | None = None,
     progress: bool = False,
 ) -> dict[str, Any]:
-    """Score a file of predictions, or a mapping with the same names, and return the report.
+    """Score predictions against a dataset's labels and constraints.
 
-    `dataset`, `formulation` and `split` default to what the predictions say. `project` instances, or `"all"`, are
-    projected onto the feasible set, by `workers` processes. A constraint counts as violated beyond `tolerance`.
-    `partial` accepts predictions whose seeds cover only part of the split. `html` also writes the report as a page.
-    `per_instance` also writes every instance's scores, to a `.csv` or `.parquet` file. For `warm_start` instances, or
-    `"all"`, the solver starts from the prediction, and the report counts the iterations that this saves.
+    Variables that were not predicted are derived from the others. ACOPF needs at least `vm` and `va`, or `pg` and
+    `vm`; DCOPF `pg` or `va`; economic dispatch `pg`; and the relaxations `w`, `wr` and `wi`.
+
+    Args:
+        predictions: A file from `save_predictions`, another HDF5 or `.npz` file, or a mapping. It has (n, ...) arrays
+            or tensors in per unit and radians, under names such as `pg` and `dual/kcl_p`. The rows follow the split's
+            order, unless `seed` says which instance each is for.
+        dataset: The dataset's folder or Hub id. The default is what the predictions say.
+        formulation: Its name in the dataset. The default is what the predictions say, or the only one that fits them.
+        split: The default is what the predictions say, or `test`.
+        project: Measure the distance to the feasible set on this many instances, or on `"all"`.
+        tolerance: A constraint counts as violated beyond this, in per unit.
+        partial: Accept predictions whose seeds cover only part of the split.
+        workers: The most processes for projections, and threads for the rest. The default is one for each core.
+        html: Also write the report to this file, as a page with plots. Needs the `plot` extra.
+        per_instance: Also write every instance's scores to this `.csv` or `.parquet` file.
+        warm_start: Start the solver from this many predictions, or from `"all"`, and count the iterations saved.
+        progress: Show progress bars.
+
+    Returns:
+        The report, as `pglearn-eval --json` prints it. `optimality_gap`, `max_violation` and `distance_to_optimal` each
+            hold a `mean`, `std` and `max` over the instances. `feasible_share` is the share within the tolerance, and
+            `violations` has each group of constraints. Gaps and shares are fractions; what does not apply is None.
+
+    Raises:
+        PGLearnError: If the predictions have NaN, a wrong shape or other units, or were saved for other inputs.
+
+    Example:
+        ```python
+        from pglearn_datasets import evaluate, load_dataset
+
+        test = load_dataset("data/14_ieee", formulation="DCOPF", split="test")
+        pg = 1.01 * test.with_format("numpy")[:]["DCOPF/primal/pg"]  # 1% too much
+        report = evaluate({"pg": pg}, "data/14_ieee", formulation="DCOPF")
+        print(report["optimality_gap"]["mean"], report["feasible_share"])
+        ```
     """
     _check_options({"--project": project, "--warm-start": warm_start}, tolerance, workers)
     if dataset is not None:

@@ -1,4 +1,28 @@
-"""Generate, load and score datasets for machine learning on optimal power flow."""
+"""Generate, load and score datasets for machine learning on optimal power flow (OPF).
+
+A dataset holds instances of one power grid, each with its demand and its optimal solutions. In memory it is a mapping
+of arrays with a row for each instance, under names such as `input/pd` and `ACOPF/primal/pg`. Values are in per unit
+and radians, and indices count from 0.
+
+- `generate` writes a dataset to a folder. `stream` makes samples without end, and `solve` labels your own inputs.
+- `load_dataset` opens a folder or a Hugging Face repository, and `load_case` returns its grid as a `Case`.
+- `evaluate` scores predictions, and `save_predictions` writes them to a file.
+- `to_pyomo` returns one instance as a model that you can change.
+
+The subpackages have the rest: `learn` for torch and PyG, `builders` to convert, download and publish datasets, `grid`
+to read grids, `formulations` for the optimisation models, and `extend` to add your own. Bad input raises a
+`PGLearnError`. `pglearn --help` lists the commands.
+
+Example:
+    ```python
+    from pglearn_datasets import evaluate, generate, load_dataset
+
+    folder = generate("14_ieee", samples=100, out="data/first", formulations="DCOPF")
+    test = load_dataset(folder, split="test").with_format("numpy")[:]
+    guess = 1.01 * test["DCOPF/primal/pg"]  # in place of a model's output
+    print(evaluate({"pg": guess}, folder)["optimality_gap"])
+    ```
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any

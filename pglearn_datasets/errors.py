@@ -7,11 +7,39 @@ from collections.abc import Iterable
 
 
 class PGLearnError(ValueError):
-    """Bad input. The message names the file, the place and the remedy; the command line prints it and exits 2."""
+    """Bad input. The message names the file, the place and the remedy.
+
+    It is a `ValueError`. A message may name an option by its flag: `--first-seed` is the argument `first_seed`. The
+    command line prints the message and exits with 2.
+
+    Example:
+        ```python
+        from pglearn_datasets import PGLearnError, load_case
+
+        try:
+            load_case("ieee14")
+        except PGLearnError as error:
+            print(error)
+        ```
+    """
 
 
 class PGLearnWarning(UserWarning):
-    """Something was dropped, filled in or replaced, and the work went on."""
+    """Something was dropped, filled in or replaced, and the work went on.
+
+    It is a `UserWarning`, so Python's filters can silence it or make it an error.
+
+    Example:
+        ```python
+        import warnings
+
+        from pglearn_datasets import PGLearnWarning, load_case
+
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            load_case("89_pegase")
+        print([str(one.message) for one in caught if one.category is PGLearnWarning])
+        ```
+    """
 
 
 class MissingExtraError(PGLearnError, ImportError):

@@ -32,11 +32,36 @@ def stream(
     dc_model: DCModel | None = None,
     **options: Any,
 ) -> datasets.IterableDataset:
-    """Fresh feasible samples with their labels, in the columns of `load_dataset`, until the 2³² seeds run out.
+    """An endless dataset of feasible samples, which are drawn and solved as they are read.
 
-    `options` are those of `generate` that decide a sample, such as `n_minus_1`, `range` and `first_seed`. Read by one
-    process, the seeds count up as in `generate`. DataLoader workers and ranks each solve seeds of their own.
-    `case`, `network`, `costs` and `dc_model` are those of `load_case`.
+    Read by one process, it gives the samples of `generate` in the order of their seeds, less the infeasible ones. Each
+    iteration begins at the same seed, so give a later `first_seed` to keep a test set unseen. DataLoader workers and
+    ranks each solve seeds of their own. Read it in batches: row by row, `datasets` takes longer than the solver.
+
+    Args:
+        case: The grid or config, as in `generate`, but not one that follows a time series.
+        formulation: One name or several. A sample comes only if all of them solved it.
+        network: `basic` or `exact`, as in `load_case`.
+        costs: Costs in place of the grid's own, as in `load_case`.
+        dc_model: `powermodels` or `matpower`, as in `load_case`.
+        **options: Those of `generate` that decide a sample, with the same meanings and defaults: `range`, `noise`,
+            `noise_type`, `n_minus_1`, `outages`, `outage_odds`, `branch_share`, `vary`, `reserves`, `first_seed`,
+            `dtype`, `solver`, `starts`, `commit` and `sampler`.
+
+    Returns:
+        A `datasets.IterableDataset` with the columns of `load_dataset`. It ends only when the 2³² seeds do.
+
+    Raises:
+        PGLearnError: While it is read, if 2,000 samples in a row are infeasible.
+
+    Example:
+        ```python
+        from pglearn_datasets import stream
+
+        fresh = stream("14_ieee", formulation="DCOPF", n_minus_1=True, first_seed=1_000_000)
+        batch = next(fresh.with_format("numpy").iter(16))
+        print(batch["input/pd"].shape, batch["DCOPF/primal/pg"].shape)
+        ```
     """
     samples = FreshSamples(case, formulation, Choices(network, costs, dc_model), options)
     features = features_of(Column.of(samples.blank()), "stream")

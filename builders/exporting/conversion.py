@@ -50,11 +50,10 @@ def convert(
 
     Example:
         ```python
-        from pglearn_datasets import generate
         from pglearn_datasets.builders import convert
 
-        generate("14_ieee", 20, "data", formulations="ACOPF", workers=1)
-        convert("data", "data-as-opfdata", "opfdata")
+        folder = convert("data/14_ieee", out="data/parquet", layout="parquet")
+        print(sorted(file.name for file in folder.iterdir()))
         ```
     """
     if layout not in LAYOUTS:

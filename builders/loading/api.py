@@ -38,12 +38,42 @@ def load_dataset(
     progress: bool = True,
     **arguments: Any,
 ) -> Any:
-    """A dataset folder or Hub repository, in any layout, as `datasets.load_dataset` would return it.
+    """Open a dataset in any layout, from a folder or the Hub, as `datasets.load_dataset` would return it.
 
-    `name` picks the case where there are several. `formulation` and `parts` (`primal`, `dual`, `meta`) pick the columns
-    beside `input/*`; the default is all. Without `split`, the result maps the splits that have rows to their datasets.
-    `arguments` are the others of `datasets.load_dataset`, such as `columns` and `download_mode`.
-    The grid is not a column: `load_case(path)` returns it.
+    Only the splits and columns that you ask for are fetched and cached. The grid is not a column: `load_case(path)`
+    returns it.
+
+    Args:
+        path: A dataset's folder, a folder of such folders, or a Hub id, `owner/name[/case][@revision]`.
+        name: The case, where there are several. For one dataset, a formulation's name selects that formulation.
+        data_dir: The case's folder, as in `datasets`.
+        data_files: Glob patterns of Parquet files, by split, or alone for `train`.
+        split: `train`, `test`, `infeasible`, `all`, an expression such as `train[:10%]+test`, or a list or mapping of
+            these. A stream takes no slices.
+        cache_dir: A folder for all that this call caches, in place of Hugging Face's caches.
+        formulation: The formulations whose columns come beside `input/*`: one name or several. The default is all.
+        parts: Any of `primal`, `dual` and `meta`. The default is all, and `[]` leaves only the inputs.
+        streaming: Return iterable datasets, and write no Arrow cache.
+        revision: A branch, tag or commit on the Hub.
+        token: The token for a private repository. The default is that of your login.
+        keep_in_memory: Copy the rows into memory instead of mapping the cache's files.
+        progress: Show progress bars, in a terminal or a notebook.
+        **arguments: The others of `datasets.load_dataset`. `columns`, `features`, `num_proc`, `download_mode` and
+            `download_config` take effect. Any other either has nothing to do here, or is refused with a remedy.
+
+    Returns:
+        A `datasets.Dataset` for one split, and a list for a list. For a mapping, or without `split`, a `DatasetDict`;
+            the latter has the splits that have rows. Columns are named like `input/pd` and `ACOPF/primal/pg`, and are
+            in per unit and radians.
+
+    Example:
+        ```python
+        from pglearn_datasets import load_dataset
+
+        train = load_dataset("data/14_ieee", formulation="ACOPF", split="train")
+        batch = train.with_format("numpy")[:8]
+        print(batch["input/pd"].shape, batch["ACOPF/primal/pg"].shape)
+        ```
     """
     given = HFArguments.of(arguments | {"token": token}, inspect.signature(load_dataset).parameters)
     cache_dir = os.fspath(local_path(cache_dir, "cache_dir")) if cache_dir else None

@@ -36,10 +36,30 @@ def download(
     split: str | Iterable[str] | None = None,
     progress: bool = True,
 ) -> Path:
-    """Copy a dataset from the Hub into a new or empty folder, in the layout that it has there.
+    """Copy a dataset, or a part of it, from the Hub into a folder, in the layout that it has there.
 
-    With `formulation`, `parts` or `split`, only that data and the case are fetched. A split may be a slice, such as
-    `train[:1000]`. What was fetched stays in the Hub's cache, so a download that broke off goes on from there.
+    What was fetched stays in the Hub's cache, so a download that broke off goes on from there.
+
+    Args:
+        source: A Hub id, `owner/name[/case][@revision]`, or a dataset's folder.
+        out: A new or empty folder.
+        formulation: Fetch only these formulations: one name or several.
+        parts: Fetch only these of `primal`, `dual` and `meta`. The inputs and the grid always come.
+        split: Fetch only these splits. Each may be a slice, such as `train[:1000]`.
+        progress: Show progress bars.
+
+    Returns:
+        The folder.
+
+    Example:
+        ```python
+        from pglearn_datasets import load_dataset
+        from pglearn_datasets.builders import download
+
+        source = "data/14_ieee"  # or a Hub id, such as "PGLearn/PGLearn-Small-14_ieee"
+        folder = download(source, out="data/part", formulation="DCOPF", split="train[:50]")
+        print(load_dataset(folder).num_rows)
+        ```
     """
     out = local_path(out, "output folder")
     require_empty(out)

@@ -35,10 +35,33 @@ def push(
     token: str | bool | None = None,
     progress: bool = True,
 ) -> str:
-    """Publish a dataset folder as `owner/repository[/case][@branch]`, and return the commit.
+    """Publish a dataset's folder on the Hugging Face Hub.
 
-    Large files go up one by one and appear together, in one step. The Hub keeps those that arrived, so the same call
-    resumes a push that broke off. Other data in the same place is changed only with `replace`.
+    The files go up one by one, and appear together in one step. The Hub keeps those that arrived, so the same call
+    resumes a push that broke off.
+
+    Args:
+        folder: A dataset in any layout. Plain `datasets` can open only the `parquet` layout: see `convert`.
+        repo: Where to put it: `owner/name[/case][@branch]`. The repository and the branch are created if need be.
+        private: Create a private repository, and refuse one that is public. Otherwise a new one is public.
+        replace: Replace other data that is already in that place.
+        token: A token that may write there. The default is that of your login.
+        progress: Show progress bars.
+
+    Returns:
+        The hash of the commit that holds the dataset.
+
+    Raises:
+        PGLearnError: If the place holds other data and `replace` is false, or the folder cannot be read whole.
+
+    Example:
+        <!-- not run: needs the Hub -->
+        ```python
+        from pglearn_datasets.builders import convert, push
+
+        folder = convert("data/14_ieee", out="data/parquet", layout="parquet")
+        print(push(folder, "your-name/14_ieee", private=True))
+        ```
     """
     target = HubId.parse(repo)
     if not isinstance(repo, str):

@@ -15,7 +15,7 @@ from pglearn_datasets.cli import app
 
 PROGRAMS = {"pglearn": app.main, "pglearn-eval": app.main_eval}
 _FENCED = re.compile(
-    r"^(?:<!-- not run: (?P<excuse>.+) -->\n+)?"
+    r"^(?: *<!-- not run: (?P<excuse>.+) -->\n+)?"
     r'(?P<indent> *)```(?P<language>\w+)(?: title="(?P<file>.+)")?\n(?P<code>(?s:.*?))^(?P=indent)```$',
     re.MULTILINE,
 )

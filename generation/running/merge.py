@@ -33,7 +33,28 @@ class Finished(NamedTuple):
 
 
 def merge(folder: str | os.PathLike[str], *, progress: bool = True) -> Path:
-    """Join the shards that `generate(..., shard=...)` left in `folder`."""
+    """Join the shards that `generate(..., shard=...)` solved into a dataset.
+
+    Args:
+        folder: The `out` of all the shards. A finished dataset is left as it is.
+        progress: Show a progress bar.
+
+    Returns:
+        The folder, which holds the same dataset as one run without shards would give.
+
+    Raises:
+        PGLearnError: If shards are missing or unfinished. The message names them.
+
+    Example:
+        ```python
+        from pglearn_datasets import generate, load_dataset
+        from pglearn_datasets.generation import merge
+
+        for shard in ("1/2", "2/2"):  # usually, each is a job of its own
+            generate("14_ieee", samples=20, out="data/big", formulations="DCOPF", shard=shard)
+        print(load_dataset(merge("data/big")).num_rows)
+        ```
+    """
     return merge_shards(folder, progress).folder
 
 

@@ -36,7 +36,36 @@ _FAR = 30  # times the case's demand, or its inverse: halfway to another unit
 
 
 def read_series(case: GivenCase, files: Source | Sequence[Source], step: str | None = None) -> Series:
-    """The demand that `files` record for `case`, every `step`. What was understood goes to the logger."""
+    """Read recorded demand as `generate(..., time_series=files)` does, without solving anything.
+
+    It takes tables that give MW for numbered buses, areas or zones, and MATPOWER's change tables. For files that need
+    `scale`, `column`, `zones` or `time_zone`, use `generate`. What was understood goes to the logger.
+
+    Args:
+        case: The grid: anything that `load_case` takes.
+        files: One file or several.
+        step: Interpolate to this step, such as `"5min"`. The default is that of the files.
+
+    Returns:
+        A series, whose `len` is its number of steps. Called with a `range` of steps, which count from 1, it returns
+            `pd` and `qd` as (steps, loads) in per unit, and `timestamp`. Where the files give generators' availability,
+            it also returns their limits.
+
+    Raises:
+        PGLearnError: If a file has a gap, or can be read in two ways.
+
+    Example:
+        ```python
+        import pandas
+
+        from pglearn_datasets.generation.time_series import read_series
+
+        table = {"time": ["2025-01-01 00:00", "2025-01-01 01:00"], "area 1": [200, 240]}
+        pandas.DataFrame(table).to_csv("demand.csv", index=False)
+        series = read_series("14_ieee", "demand.csv", step="30min")
+        print(series(range(1, len(series) + 1))["pd"].sum(axis=1))
+        ```
+    """
     return continue_series(load_case(case), files, step, Reading(), None)
 
 

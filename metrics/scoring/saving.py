@@ -31,14 +31,38 @@ def save_predictions(
     inference_time: Any = None,
     throughput: float | None = None,
 ) -> Path:
-    """Write a file that `pglearn-eval` scores without further flags, and return its path.
+    """Write predictions to a file that `evaluate`, `pglearn-eval` and `pglearn leaderboard` score.
 
-    `predictions` maps `pg`, `primal/pg` or `ACOPF/primal/pg` to `(n, ...)` arrays or tensors, in per unit and radians.
-    `seed` says which instance each row is for; without it, the rows follow the split's order. `training_time` is in
-    seconds, summed over the CPU cores or GPUs used. `inference_time` is in seconds per instance: one number, one per
-    row, or the result of `measure`. `throughput` is in instances per second.
+    With `dataset` and `formulation`, the file needs no further flags. It then records a fingerprint of the inputs that
+    the dataset has, and is not scored against other ones.
 
-    The file records a fingerprint of the inputs that `dataset` has now, and is not scored against other ones.
+    Args:
+        path: The HDF5 file to write, such as `predictions.h5`.
+        predictions: (n, ...) arrays or tensors in per unit and radians, under names such as `pg`, `primal/pg` or
+            `ACOPF/primal/pg`.
+        dataset: The folder or Hub id of the dataset that they are for.
+        formulation: The formulation's name in that dataset.
+        split: The split that they are for.
+        seed: (n,) The `input/seed` of each row. Without it, the rows follow the split's order.
+        dual: Predicted duals, under names such as `kcl_p`.
+        model: The model's name, for reports and leaderboards.
+        device: What it ran on, such as `"cpu"` or a `torch.device`.
+        training_time: Seconds, summed over the CPU cores or GPUs used.
+        inference_time: Seconds per instance: one number, one for each row, or the result of `metrics.measure`.
+        throughput: Instances per second.
+
+    Returns:
+        The file's path.
+
+    Example:
+        ```python
+        from pglearn_datasets import evaluate, load_dataset, save_predictions
+
+        test = load_dataset("data/14_ieee", split="test").with_format("numpy")[:]
+        guess = {"pg": 1.01 * test["DCOPF/primal/pg"]}
+        save_predictions("guess.h5", guess, dataset="data/14_ieee", formulation="DCOPF")
+        print(evaluate("guess.h5")["optimality_gap"])
+        ```
     """
     path = local_path(path, "file to save the predictions in")
     if not isinstance(predictions, Mapping) or not isinstance(dual, Mapping | None):

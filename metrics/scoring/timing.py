@@ -25,10 +25,29 @@ def measure(
     repeats: int = 20,
     synchronize: Callable[[], Any] | None = None,
 ) -> dict[str, float]:
-    """Time `fn()`, which handles `instances` instances per call, after `warmup` calls that do not count.
+    """Time a model, for the `inference_time` and `throughput` of `save_predictions`.
 
-    Returns the `mean`, `std` and `max` over the calls in seconds per instance, and the `throughput` in instances per
-    second. `synchronize` must wait until a device has finished; by default, torch's accelerator and JAX are waited for.
+    Args:
+        fn: A function without arguments that runs the model once.
+        instances: How many instances one call handles.
+        warmup: How many calls come first, and do not count.
+        repeats: How many calls are timed.
+        synchronize: A function that waits until the device has finished. By default, torch's CUDA or MPS device is
+            waited for. JAX's results always are.
+
+    Returns:
+        The `mean`, `std` and `max` over the calls in seconds per instance, and the `throughput` in instances per
+            second.
+
+    Example:
+        ```python
+        import numpy as np
+
+        from pglearn_datasets.metrics import measure
+
+        demand, weights = np.ones((256, 11)), np.ones((11, 5))
+        print(measure(lambda: demand @ weights, instances=len(demand)))
+        ```
     """
     if instances < 1 or repeats < 1 or warmup < 0:
         raise PGLearnError("measure needs instances and repeats of at least 1, and a warmup of at least 0.")

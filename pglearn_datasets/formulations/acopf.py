@@ -10,6 +10,25 @@ from pglearn_datasets.formulations.schema import BRANCH, BUS, GEN, SCALAR, Bound
 
 
 class ACOPF(Formulation):
+    """AC optimal power flow in polar voltages: the cheapest dispatch under the full equations of power flow.
+
+    It is not convex, so a label is a local optimum.
+
+    - Variables, by generator: the active and reactive outputs `pg` and `qg`. By bus: the voltage's magnitude `vm` and
+      angle `va`. By branch: the active and reactive power that enters at the from end, `pf` and `qf`, and at the to
+      end, `pt` and `qt`. All but `va` have bounds.
+    - Rows: `slack_bus` fixes the reference angle. `kcl_p` and `kcl_q` balance each bus. `ohm_pf`, `ohm_qf`, `ohm_pt`
+      and `ohm_qt` tie the flows to the voltages. `sm_fr` and `sm_to` are the ratings, and `va_diff` the angle limits.
+
+    Example:
+        ```python
+        from pglearn_datasets import solve
+
+        labels = solve("14_ieee", {}, formulation="ACOPF")
+        print(labels["ACOPF/meta/primal_objective_value"], labels["ACOPF/primal/vm"])
+        ```
+    """
+
     kind = "ACOPF"
     linear = False
     primal: ClassVar[Mapping[str, Key]] = {

@@ -13,7 +13,39 @@ STATUSES = ("termination_status", "primal_status", "dual_status")
 
 
 class Termination(StrEnum):
-    """Why a solver stopped, under MathOptInterface's names."""
+    """Why a solver stopped, under MathOptInterface's names. Each equals its text in `meta/termination_status`.
+
+    Attributes:
+        OPTIMAL: It found a global optimum.
+        LOCALLY_SOLVED: It found a local optimum.
+        ALMOST_OPTIMAL: `OPTIMAL` to looser tolerances, which does not count as solved.
+        ALMOST_LOCALLY_SOLVED: `LOCALLY_SOLVED` to looser tolerances, which does not either.
+        INFEASIBLE: No feasible point exists.
+        LOCALLY_INFEASIBLE: It ended at an infeasible point that it could not improve. That is no proof.
+        ALMOST_INFEASIBLE: `INFEASIBLE` to looser tolerances.
+        DUAL_INFEASIBLE: The dual has no feasible point, as when the cost is unbounded.
+        ALMOST_DUAL_INFEASIBLE: `DUAL_INFEASIBLE` to looser tolerances.
+        INFEASIBLE_OR_UNBOUNDED: It is one of the two.
+        ITERATION_LIMIT: It ran out of iterations.
+        TIME_LIMIT: It ran out of time.
+        MEMORY_LIMIT: It ran out of memory.
+        NORM_LIMIT: Its iterates grew too large.
+        SLOW_PROGRESS: It stalled. That counts as solved if primal and dual are both a `FEASIBLE_POINT`.
+        NUMERICAL_ERROR: It met numerical trouble, or its answer failed the check of labels.
+        INVALID_MODEL: It refused the model.
+        INVALID_OPTION: It refused an option.
+        OTHER_ERROR: Anything else, such as a crash.
+
+    Example:
+        ```python
+        from pglearn_datasets import load_case, solve
+        from pglearn_datasets.extend import Termination
+
+        case = load_case("14_ieee")
+        labels = solve(case, {"pd": [case.pd, 3 * case.pd]}, formulation="DCOPF")
+        print(labels["DCOPF/meta/termination_status"] == Termination.INFEASIBLE)
+        ```
+    """
 
     OPTIMAL = "OPTIMAL"
     LOCALLY_SOLVED = "LOCALLY_SOLVED"
@@ -37,7 +69,23 @@ class Termination(StrEnum):
 
 
 class Result(StrEnum):
-    """What a primal or dual array holds, under MathOptInterface's names."""
+    """What the primal or dual arrays hold. Each equals its text in `meta/primal_status` and `meta/dual_status`.
+
+    Attributes:
+        FEASIBLE_POINT: A point that meets the constraints.
+        NEARLY_FEASIBLE_POINT: One that meets them only to looser tolerances.
+        INFEASIBILITY_CERTIFICATE: A ray that proves infeasibility.
+        NO_SOLUTION: Nothing.
+
+    Example:
+        ```python
+        from pglearn_datasets import solve
+        from pglearn_datasets.extend import Result
+
+        labels = solve("14_ieee", {}, formulation="DCOPF")
+        print(labels["DCOPF/meta/primal_status"] == Result.FEASIBLE_POINT)
+        ```
+    """
 
     FEASIBLE_POINT = "FEASIBLE_POINT"
     NEARLY_FEASIBLE_POINT = "NEARLY_FEASIBLE_POINT"

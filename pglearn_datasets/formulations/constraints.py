@@ -18,38 +18,90 @@ _ORDINARY_PRICES = 40  # the size of s, in largest prices, at which float32's al
 
 @dataclass(frozen=True)
 class Equal:
-    """value = 0."""
+    """The constraint value = 0, at one point. `Formulation.constraints` returns it for a row of equalities.
+
+    Attributes:
+        value: The left side less the right side, with a row for each sample.
+
+    Example:
+        ```python
+        import numpy as np
+
+        from pglearn_datasets.extend import Equal
+
+        supply, demand = np.array([2.0, 1.5]), np.array([2.0, 2.0])
+        print(Equal(supply - demand).violation())
+        ```
+    """
 
     value: Array
 
     def violation(self) -> Array:
+        """The magnitude of `value`."""
         return abs(self.value)
 
     def priced_slack(self, y: Array) -> Array:
+        """y·value, which is this constraint's term in the Lagrangian.
+
+        Args:
+            y: The duals, shaped like `value`.
+        """
         return y * self.value
 
     def nearest_dual(self, y: np.ndarray) -> np.ndarray:
+        """y itself, since the dual of an equality may have either sign.
+
+        Args:
+            y: The duals, shaped like `value`.
+        """
         return y
 
 
 @dataclass(frozen=True)
 class Between:
-    """lower ≤ value ≤ upper. The dual is ≥ 0 at the lower limit and ≤ 0 at the upper one."""
+    """The constraint lower ≤ value ≤ upper, at one point. Its dual is ≥ 0 at the lower limit and ≤ 0 at the upper one.
+
+    Attributes:
+        lower: A number or an array; `-np.inf` for none.
+        value: What is limited, with a row for each sample.
+        upper: A number or an array; `np.inf` for none.
+
+    Example:
+        ```python
+        import numpy as np
+
+        from pglearn_datasets.extend import Between
+
+        emissions = np.array([1.5, 2.5])
+        print(Between(-np.inf, emissions, 2.0).violation())
+        ```
+    """
 
     lower: Array
     value: Array
     upper: Array
 
     def violation(self) -> Array:
+        """How far `value` is outside its limits; 0 within them."""
         return (self.lower - self.value).clip(min=0) + (self.value - self.upper).clip(min=0)
 
     def priced_slack(self, y: Array) -> Array:
+        """y·(value − limit), with the limit that the sign of y belongs to. It is 0 at an optimum.
+
+        Args:
+            y: The duals, shaped like `value`.
+        """
         return y.clip(min=0) * (self.value - _finite(self.lower)) + y.clip(max=0) * (self.value - _finite(self.upper))
 
     def on_dual(self, y: Array) -> "Between":
         return Between(np.where(_absent(self.upper), 0, -np.inf), y, np.where(_absent(self.lower), 0, np.inf))
 
     def nearest_dual(self, y: np.ndarray) -> np.ndarray:
+        """y, with 0 where its sign belongs to a limit that is absent.
+
+        Args:
+            y: The duals, shaped like `value`.
+        """
         allowed = self.on_dual(y)
         return y.clip(allowed.lower, allowed.upper)
 

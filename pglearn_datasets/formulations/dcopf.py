@@ -10,6 +10,22 @@ from pglearn_datasets.formulations.schema import BRANCH, BUS, GEN, SCALAR, Bound
 
 
 class DCOPF(Formulation):
+    """The DC approximation: only active power, without losses, in flows that are linear in the angles.
+
+    - Variables: each generator's output `pg`, each bus's angle `va`, and each branch's flow `pf`. `pg` has bounds, and
+      those of `pf` are the ratings.
+    - Rows: `slack_bus` fixes the reference angle. `kcl_p` balances each bus, so its dual is the nodal price. `ohm_pf`
+      ties the flows to the angles, and `va_diff` is the angle limits.
+
+    Example:
+        ```python
+        from pglearn_datasets import solve
+
+        labels = solve("14_ieee", {}, formulation="DCOPF")
+        print(labels["DCOPF/primal/pg"], labels["DCOPF/dual/kcl_p"])
+        ```
+    """
+
     kind = "DCOPF"
     linear = True
     broadcasts = True

@@ -17,11 +17,37 @@ from pglearn_datasets.formulations.schema import BRANCH, GEN, SCALAR, Bounds, Fo
 
 @dataclass(frozen=True)
 class EconomicDispatch(Formulation):
-    """With `soft_thermal_limit`, a flow may exceed its rating by δf, at `thermal_penalty` per unit; else δf = 0."""
+    """Economic dispatch with reserves: one balance for the whole grid, and DC flows by distribution factors (PTDF).
+
+    It is called `ED` with hard ratings, and `EDSoftThermal` with soft ones. It refuses a grid with several islands.
+
+    - Further inputs: the `reserve_requirement`, and each generator's limits of reserve, `rmin` and `rmax`.
+    - Variables: each generator's output `pg` and reserve `r`, and each branch's flow `pf` and overload `δf`. `r` and
+      `δf` have bounds.
+    - Rows: `power_balance` is Σpg = Σpd, and `reserve_requirement` the least Σr. `ptdf_flow` gives the flows. `pg` is
+      pgmin ≤ pg ≤ pgmax − r, and `pf` is |pf| ≤ smax + δf.
+
+    Args:
+        soft_thermal_limit: Let a flow exceed its rating by δf. Otherwise δf is 0.
+        thermal_penalty: The cost of one per unit of δf.
+        iterative_ptdf_tol: For PGLearn.jl's configs, and without effect. PGLearn.jl adds flow limits in rounds; here
+            all are there from the start, for the same optimum.
+        max_ptdf_iterations: Likewise without effect.
+        max_ptdf_per_iteration: Likewise without effect.
+
+    Example:
+        ```python
+        from pglearn_datasets import load_case, solve
+
+        case = load_case("14_ieee")
+        inputs = {"reserve_requirement": 0.5, "rmax": 0.2 * case.pgmax}
+        labels = solve(case, inputs, formulation="ED")
+        print(labels["ED/primal/pg"], labels["ED/primal/r"])
+        ```
+    """
 
     soft_thermal_limit: bool = False
     thermal_penalty: float = 150000.0
-    # These steer how PGLearn.jl adds flow limits in rounds. Here all are there from the start, for the same optimum.
     iterative_ptdf_tol: InitVar[float] = 1e-6
     max_ptdf_iterations: InitVar[int] = 128
     max_ptdf_per_iteration: InitVar[int] = 8

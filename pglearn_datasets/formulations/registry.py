@@ -52,7 +52,23 @@ def known_kinds() -> list[str]:
 
 
 def get_formulation(kind: str, options: Mapping[str, Any] | None = None) -> Formulation:
-    """The formulation of this `type` or short name, built with a config's `kwargs`."""
+    """The formulation of this name, be it built in or registered.
+
+    Args:
+        kind: A formulation's `kind`, or `ED` or `EDSoftThermal` for economic dispatch with hard or soft ratings.
+        options: Arguments for its constructor, as a config's `kwargs` are.
+
+    Returns:
+        An instance of its class.
+
+    Example:
+        ```python
+        from pglearn_datasets.formulations import get_formulation
+
+        dispatch = get_formulation("EDSoftThermal")
+        print(dispatch, list(dispatch.primal))
+        ```
+    """
     if kind in SHORT_NAMES:
         kind, options = SHORT_NAMES[kind]["type"], options or SHORT_NAMES[kind].get("kwargs")
     if kind not in known_kinds():

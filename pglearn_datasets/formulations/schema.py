@@ -17,12 +17,31 @@ from pglearn_datasets.grid import Case
 
 @dataclass(frozen=True)
 class Key:
-    """An array's shape for one sample: a value per `axis` (None: one in all), or `width` values for a conic dual."""
+    """The shape of a variable, an input or a dual, for one sample.
+
+    Attributes:
+        axis: What it has a value for each of: `bus`, `load`, `gen` or `branch`. None is one value in all.
+        width: For the dual of a cone, how many values each part has.
+
+    Example:
+        ```python
+        from pglearn_datasets import load_case
+        from pglearn_datasets.formulations import Key
+
+        case = load_case("14_ieee")
+        print(Key("gen").shape(case), Key("branch", 3).shape(case), Key(None).shape(case))
+        ```
+    """
 
     axis: str | None
     width: int | None = None
 
     def shape(self, case: Case) -> tuple[int, ...]:
+        """The shape on one grid, without the axis of samples.
+
+        Args:
+            case: The grid.
+        """
         if self.axis is None:
             return ()
         return (case.size(self.axis),) if self.width is None else (case.size(self.axis), self.width)
@@ -39,20 +58,40 @@ _READING_THE_CASE = (
 
 
 class Formulation(ABC):
-    """An optimisation model, stated once for scoring, verifying and training.
+    """An optimisation model, stated once for scoring, verifying and training. Subclass it to add your own.
 
-    The methods are pure. `inputs`, the variables `x` and the duals `y` map short keys (`pd`, `pg`, `kcl_p`) to
-    batch-first arrays. Without `gen_status` or `branch_status` in `inputs`, everything is in service.
-    Where `inputs` holds a field of the case, such as `smax`, the methods of any subclass see it in `case`, with the
-    batch axis first.
+    The methods are pure functions of a `Case` and of mappings from short keys, such as `pd`, `pg` and `kcl_p`, to
+    arrays with a row for each of n samples, in per unit and radians. `inputs` may also be a dataset's batch, with keys
+    such as `input/pd`. Without `gen_status` or `branch_status` in it, everything is in service. Where it holds a field
+    of the case, such as `smax`, the methods of any subclass see that in `case`, with the axis of samples first. For
+    torch tensors, use `learn.Physics`.
+
+    Methods:
+        flows: `flows(case, inputs, x)` returns the branch flows that follow from the other variables, by name. Every
+            built-in formulation has it. A plug-in may, so that predictions can leave its flows out.
+
+    Example:
+        ```python
+        from pglearn_datasets import load_case, solve
+        from pglearn_datasets.formulations import DCOPF
+
+        case, model = load_case("14_ieee"), DCOPF()
+        labels = solve(case, {}, formulation="DCOPF")
+        x = {name: labels[f"DCOPF/primal/{name}"] for name in model.primal}
+        x["pg"] = 0.9 * x["pg"]  # cheaper, but too little
+        print(model.objective(case, labels, x))
+        print(model.violations(case, labels, x)["kcl_p"].max())
+        ```
     """
 
     kind: ClassVar[str]
-    """The `type` in a config."""
+    """Its name in `formulations`, and its `type` in a config."""
     linear: ClassVar[bool]
     """Whether every constraint is affine or conic in x. Duals then give lower bounds and infeasibility proofs."""
     inputs: ClassVar[Mapping[str, Key]] = {"pd": LOAD, "qd": LOAD, "gen_status": GEN, "branch_status": BRANCH}
+    """The inputs that every sample has, with their shapes."""
     primal: ClassVar[Mapping[str, Key]]
+    """The variables, with their shapes."""
     rows: ClassVar[Mapping[str, Key]]
     """The constraints other than bounds, with the shapes of their duals."""
     bounded: ClassVar[tuple[str, ...]]
@@ -77,25 +116,53 @@ class Formulation(ABC):
 
     @property
     def dual(self) -> dict[str, Key]:
+        """The duals, with their shapes: one for each of `rows`, and one for each of `bounded`."""
         return {**self.rows, **{name: self.primal[name] for name in self.bounded}}
 
     @abstractmethod
     def bounds(self, case: Grid, inputs: Arrays) -> Bounds:
-        """The lower and upper limit of each bounded variable."""
+        """The `(lower, upper)` limits of each of `bounded`, by name.
+
+        Args:
+            case: The grid.
+            inputs: The samples' inputs.
+        """
 
     @abstractmethod
     def constraints(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Constraint]:
-        """Each of `rows` at x."""
+        """Each of `rows` at x, by name, as an `Equal`, a `Between` or a cone.
+
+        Args:
+            case: The grid.
+            inputs: The samples' inputs.
+            x: The variables.
+        """
 
     @abstractmethod
     def priced_gradients(self, case: Grid, inputs: Arrays, x: Arrays, y: Arrays) -> dict[str, Array]:
-        """Σ y·∇c over `rows`, by variable. At an optimum it is the cost's gradient less the bound duals."""
+        """Σ y·∇c over `rows`, by variable. At an optimum it is the cost's gradient less the duals of the bounds.
+
+        Args:
+            case: The grid.
+            inputs: The samples' inputs.
+            x: The variables.
+            y: The duals.
+        """
 
     def check_case(self, case: Grid) -> None:  # noqa: B027
-        """Refuse a grid for which the model means nothing."""
+        """Raise a `PGLearnError` for a grid on which the model means nothing, before anything is written.
+
+        Args:
+            case: The grid.
+        """
 
     def implied_bounds(self, case: Grid, inputs: Arrays) -> Bounds:
-        """`bounds`, and any further limits of single variables that follow from the constraints."""
+        """`bounds`, and any further limits of single variables that follow from the constraints.
+
+        Args:
+            case: The grid.
+            inputs: The samples' inputs.
+        """
         return self.bounds(case, inputs)
 
     def nearest_duals(self, case: Grid, y: Arrays) -> Arrays:
@@ -103,11 +170,25 @@ class Formulation(ABC):
         return y
 
     def nodal_prices(self, case: Grid, inputs: Arrays, y: Arrays) -> Array:
-        """What one more unit of active demand costs at each bus."""
+        """What one more unit of active demand costs at each bus, per hour, as (n, buses).
+
+        Args:
+            case: The grid.
+            inputs: The samples' inputs.
+            y: The duals.
+        """
         return y["kcl_p"]
 
     def objective(self, case: Grid, inputs: Arrays, x: Arrays) -> Array:
-        """Σ c2·pg² + c1·pg + c0 over the generators in service, and what kinks and reactive costs add."""
+        """The cost per hour, as (n,).
+
+        It is Σ c2·pg² + c1·pg + c0 over the generators in service, and what kinks and reactive costs add.
+
+        Args:
+            case: The grid.
+            inputs: The samples' inputs.
+            x: The variables.
+        """
         cost = (case.quadratic_cost * x["pg"] + case.c1) * x["pg"] + case.c0
         total = in_service(cost, inputs.get("gen_status")).sum(-1)
         if self.prices_reactive(case):
@@ -117,7 +198,13 @@ class Formulation(ABC):
         return total + kinks.added_cost(case, inputs, x["pg"]).sum(-1) if len(case.kink_gen) else total
 
     def objective_gradient(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Array]:
-        """∇f, for the variables that have a cost. At a kink, it is the slope below."""
+        """The cost's gradient, by name, for the variables that have a cost. At a kink, it is the slope below.
+
+        Args:
+            case: The grid.
+            inputs: The samples' inputs.
+            x: The variables.
+        """
         slope = in_service(2 * case.quadratic_cost * x["pg"] + case.c1, inputs.get("gen_status"))
         gradient = {"pg": slope + kinks.added_slope(case, inputs, x["pg"]) if len(case.kink_gen) else slope}
         if self.prices_reactive(case) and "qg" in x:
@@ -129,12 +216,24 @@ class Formulation(ABC):
         return bool(len(case.qcost_gen)) and "qg" in self.primal
 
     def groups(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Constraint]:
-        """Every constraint group at x, bounds included, under the name of its dual."""
+        """`constraints` and `bounds` together: every group of constraints at x, under the name of its dual.
+
+        Args:
+            case: The grid.
+            inputs: The samples' inputs.
+            x: The variables.
+        """
         bounds = {name: Between(low, x[name], high) for name, (low, high) in self.bounds(case, inputs).items()}
         return self.constraints(case, inputs, x) | bounds
 
     def violations(self, case: Grid, inputs: Arrays, x: Arrays) -> dict[str, Array]:
-        """How far x breaks each constraint, by group; 0 where it holds."""
+        """How far x breaks each constraint, by group, as (n, parts) or (n,); 0 where it holds.
+
+        Args:
+            case: The grid.
+            inputs: The samples' inputs.
+            x: The variables.
+        """
         return {name: group.violation() for name, group in self.groups(case, inputs, x).items()}
 
 

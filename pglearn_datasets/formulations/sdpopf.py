@@ -21,7 +21,20 @@ DENSE_LIMIT = 120  # buses
 
 
 class SparseSDPOPF(Relaxation):
-    """The row `s` is W ⪰ 0. The rows `sr` and `si` say that parallel branches in service agree in wr and wi."""
+    """The semidefinite relaxation of `ACOPF`. Its bound on the cost is at least as tight as SOC's, and takes longer.
+
+    It has the variables and rows of `SOCOPF`, with three rows in place of `jabr`. `s` says that the matrix with w on
+    its diagonal and wr + j·wi on the branches has a positive semidefinite completion. `sr` and `si` say that parallel
+    branches in service agree in wr and wi.
+
+    Example:
+        ```python
+        from pglearn_datasets import solve
+
+        labels = solve("14_ieee", {}, formulation="SparseSDPOPF")
+        print(labels["SparseSDPOPF/meta/primal_objective_value"])
+        ```
+    """
 
     kind = "SparseSDPOPF"
     rows: ClassVar[Mapping[str, Key]] = {**Relaxation.rows, "s": BUS, "sr": BRANCH, "si": BRANCH}
@@ -78,7 +91,16 @@ class SparseSDPOPF(Relaxation):
 
 
 class SDPOPF(SparseSDPOPF):
-    """The same model, under the name that PGLearn.jl has for it on small grids."""
+    """`SparseSDPOPF` under the name that PGLearn.jl has for it on small grids. It refuses more than 120 buses.
+
+    Example:
+        ```python
+        from pglearn_datasets import solve
+
+        labels = solve("14_ieee", {}, formulation="SDPOPF")
+        print(labels["SDPOPF/meta/primal_objective_value"])
+        ```
+    """
 
     kind = "SDPOPF"
 

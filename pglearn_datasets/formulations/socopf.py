@@ -69,6 +69,23 @@ class Relaxation(Formulation):
 
 
 class SOCOPF(Relaxation):
+    """Jabr's second-order cone relaxation of `ACOPF`. It is convex, and its cost is a lower bound on AC's.
+
+    - Variables: AC's outputs and flows, and in place of the voltages `w` = vm² by bus, and
+      `wr` + j·`wi` = V_from·conj(V_to) by branch. All have bounds.
+    - Rows: AC's without `slack_bus`, and `jabr`, which is wr² + wi² ≤ w_from·w_to. `sm_fr`, `sm_to` and `jabr` are
+      cones, whose duals have 3, 3 and 4 values for each branch.
+
+    Example:
+        ```python
+        from pglearn_datasets import solve
+
+        labels = solve("14_ieee", {}, formulation=["SOCOPF", "ACOPF"])
+        for name in ("SOCOPF", "ACOPF"):
+            print(name, labels[f"{name}/meta/primal_objective_value"])
+        ```
+    """
+
     kind = "SOCOPF"
     broadcasts = True
     rows: ClassVar[Mapping[str, Key]] = {

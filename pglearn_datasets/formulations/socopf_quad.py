@@ -15,6 +15,19 @@ RATINGS = {"sm_fr": ("pf", "qf"), "sm_to": ("pt", "qt")}
 
 
 class SOCOPFQuad(Relaxation):
+    """`SOCOPF` with quadratic rows in place of its cones.
+
+    It has the same keys and the same optimum. The duals of `sm_fr`, `sm_to` and `jabr` are one number for each branch.
+
+    Example:
+        ```python
+        from pglearn_datasets import solve
+
+        labels = solve("14_ieee", {}, formulation="SOCOPFQuad")
+        print(labels["SOCOPFQuad/dual/jabr"].shape)
+        ```
+    """
+
     kind = "SOCOPFQuad"
     linear = False
     rows: ClassVar[Mapping[str, Key]] = {**SOCOPF.rows, **dict.fromkeys((*RATINGS, "jabr"), BRANCH)}

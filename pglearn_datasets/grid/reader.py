@@ -46,7 +46,7 @@ def read_case(
     costs: Costs | None = None,
     dc_model: DCModel | None = None,
 ) -> Case:
-    """Read a grid. One warning lists what was dropped or filled in.
+    """Read a grid, with one warning for what was dropped or filled in. `load_case` also takes datasets and configs.
 
     Args:
         name_or_path: A catalogue or PGLib name; a file of MATPOWER, pandapower, PowerModels or PSS/E; PyPSA's folder of

@@ -14,7 +14,24 @@ def largest_island(alive: np.ndarray, bus_fr: np.ndarray, bus_to: np.ndarray) ->
 
 
 def bridges(case: Case) -> np.ndarray:
-    """Which branches split the grid when they fail, as a bool array of shape (E,). Parallel branches never do."""
+    """Find the branches whose loss would split the grid. A branch with a parallel twin is never one.
+
+    Args:
+        case: A `Case`, as from `load_case`.
+
+    Returns:
+        A bool array of shape (E,).
+
+    Example:
+        ```python
+        from pglearn_datasets import load_case
+        from pglearn_datasets.grid import bridges
+
+        case = load_case("14_ieee")
+        found = bridges(case)
+        print(case.bus_fr[found], case.bus_to[found])
+        ```
+    """
     neighbours: list[list[tuple[int, int]]] = [[] for _ in range(case.N)]
     for branch, (fr, to) in enumerate(zip(case.bus_fr.tolist(), case.bus_to.tolist(), strict=True)):
         neighbours[fr].append((to, branch))

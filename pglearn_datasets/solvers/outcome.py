@@ -19,7 +19,27 @@ _TIMES = ("build_time", "solve_time", "extract_time")
 
 @dataclass
 class Outcome:
-    """The result for one instance. `primal` and `dual` are empty where nothing exists."""
+    """A solver's result for one instance, which the `solve` of `register_formulation` returns.
+
+    Attributes:
+        solver: The solver's name, for `meta/solver`.
+        termination_status: Why it stopped.
+        primal_status: What `primal` holds.
+        dual_status: What `dual` holds.
+        primal: The variables by name, without an axis of samples. Empty if there are none.
+        dual: Likewise the duals of the formulation's `rows` and `bounded`, or a certificate of infeasibility. A dual is
+            ≥ 0 at a lower limit and ≤ 0 at an upper one.
+        build_time: Seconds to build the model.
+        solve_time: Seconds to solve it.
+        extract_time: Seconds to read its solution.
+
+    Example:
+        ```python
+        from pglearn_datasets.extend import Outcome, Termination
+
+        print(Outcome("my solver", Termination.TIME_LIMIT, solve_time=60.0))
+        ```
+    """
 
     solver: str
     termination_status: Termination

@@ -46,24 +46,30 @@ _untyped_configs: set[str] = set()
 def load_case(
     case: GivenCase, *, network: Network | None = None, costs: Costs | None = None, dc_model: DCModel | None = None
 ) -> Case:
-    """The grid of whatever `generate` takes as its case.
+    """Read a grid by its name, or from a file, a dataset or another tool.
+
+    One warning lists what was dropped or filled in. A `case.json`, a dataset and a `Case` are taken as they are, so an
+    option that would change one is refused.
 
     Args:
-        case: Anything that `grid.read_case` takes, a `case.json` or `config.toml` file, a dataset or a `Case`.
-        network: `basic` or `exact`. The default is `basic` for the catalogue, and `exact` for other grids.
-        costs: In place of the grid's own: `uniform`, or a table by generator, as a path, a data frame or a dict.
-        dc_model: `powermodels`, the default, or `matpower`.
-
-    A `case.json`, a dataset and a `Case` are taken as they are, so a choice that would change one is refused.
+        case: A catalogue or PGLib name such as `"118_ieee"`, a MATPOWER file, or any other grid that `grid.read_case`
+            takes. Also a `case.json` or `config.toml` file, a dataset's folder or Hub id, or a `Case`.
+        network: `exact` keeps the grid as it is written. `basic` simplifies it as the published datasets do: it has
+            linear costs, one island, and no phase shifts, shunt conductances or DC lines. The default is `basic` for
+            the 15 grids of the catalogue, and `exact` for all others.
+        costs: In place of the grid's own: `uniform`, which minimises losses, or a table by generator, as a path, a data
+            frame or a dict of columns.
+        dc_model: `powermodels`, the default, or `matpower`, whose DC flows follow taps and phase shifts.
 
     Returns:
-        The case, in per unit.
+        The grid, in per unit.
 
     Example:
         ```python
         from pglearn_datasets import load_case
 
-        print(load_case("14_ieee", network="exact", costs="uniform"))
+        case = load_case("14_ieee")
+        print(case, case.pgmax * case.base_mva)
         ```
     """
     return find_case(case, Choices(network, costs, dc_model)).case

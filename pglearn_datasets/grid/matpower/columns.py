@@ -52,5 +52,5 @@ INDEX_FUNCTIONS: Mapping[str, Mapping[str, int]] = {
     "idx_cost": COST_MODELS | COST,
     "idx_ct": _CHANGE,
 }
-# What `define_constants` defines.
 CONSTANTS: Mapping[str, int] = {name: value for names in INDEX_FUNCTIONS.values() for name, value in names.items()}
+"""What MATPOWER's `define_constants` defines, by name. Columns count from 1, so `CONSTANTS["PD"]` is 3."""

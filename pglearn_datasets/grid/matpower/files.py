@@ -24,7 +24,24 @@ _LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17
 
 
 def read_tables(path: str | os.PathLike[str]) -> Tables:
-    """The tables of a case file of version 1 or 2, after the file's own unit conversions."""
+    """Read the tables of a MATPOWER case as its file gives them, without MATLAB.
+
+    Nothing is dropped or converted to per unit, but the file's own statements, such as conversions of units, are applied.
+
+    Args:
+        path: A `.m` or `.mat` file, in version 1 or 2 of the case format.
+
+    Returns:
+        The tables.
+
+    Example:
+        ```python
+        from pglearn_datasets.grid.matpower import read_tables
+
+        tables = read_tables("case9.m")
+        print(tables.bus["PD"].sum(), "MW at", len(tables.bus), "buses")
+        ```
+    """
     file = local_path(path, "case")
     return parse_tables(read_bytes(file, limits.FILE_BYTES), file)
 
@@ -102,9 +119,23 @@ def _by_branch(tables: Tables, workspace: Workspace, prefix: str, name: str) -> 
 
 
 def read_change_table(path: str | os.PathLike[str]) -> np.ndarray:
-    """A MATPOWER change table, such as `scenarios_ACTIVSg200.m`, with its named constants resolved.
+    """Read a MATPOWER change table, with its named constants resolved.
 
-    The result has shape (rows, 7): label, probability, table, row, column, type of change, new value.
+    To solve the demand that it describes, give the file to `generate` as `time_series`.
+
+    Args:
+        path: A `.m` or `.mat` file that defines `chgtab`, such as `scenarios_ACTIVSg200.m`.
+
+    Returns:
+        An array of shape (rows, 7): label, probability, table, row, column, type of change and new value.
+
+    Example:
+        ```python
+        from pglearn_datasets.grid import read_change_table
+
+        changes = read_change_table("contab_ACTIVSg200.m")
+        print(changes.shape, changes[0])
+        ```
     """
     file = local_path(path, "change table")
     with _naming(file):

@@ -14,14 +14,33 @@ BRANCH_ADDITIONS = ("g", "r_asym", "x_asym", "g_asym", "b_asym")
 
 @dataclass(frozen=True)
 class Table:
-    """Some rows of one table. `rows` are their 0-based positions in the file's table."""
+    """Some rows of one table of a MATPOWER case. `table["PD"]` is a column by MATPOWER's name, and `len` counts rows.
+
+    Attributes:
+        path: The file.
+        name: Which table it is, such as `bus`, `gen`, `branch` or `gencost`.
+        values: (rows, columns) The numbers, in the file's units.
+        rows: The position of each row in the file's table, from 0.
+        lines: The line of each row of the file's table, where it is known.
+        labels: What messages call each row of the file's table, if the file is not MATPOWER's.
+
+    Example:
+        ```python
+        from pglearn_datasets.grid.matpower import read_tables
+
+        buses = read_tables("case9.m").bus
+        loaded = buses.take(buses["PD"] > 0)
+        loaded.refuse(loaded["PD"] > 1000, "has a demand of {PD} MW.")
+        print(loaded["BUS_I"], loaded["PD"])
+        ```
+    """
 
     path: Path
     name: str
     values: np.ndarray
     rows: np.ndarray
     lines: np.ndarray | None = None
-    labels: Sequence[str] | None = None  # for each of the file's rows, if the file is not MATPOWER's
+    labels: Sequence[str] | None = None
 
     def __repr__(self) -> str:
         return f"Table({self.name!r}, shape={self.values.shape})"
@@ -33,6 +52,11 @@ class Table:
         return self.values[:, COLUMNS[self.name][column] - 1]
 
     def take(self, which: np.ndarray) -> "Table":
+        """A table with only some of these rows.
+
+        Args:
+            which: A bool for each row, or the indices of those to keep.
+        """
         return replace(self, values=self.values[which], rows=self.rows[which])
 
     def having(self, **columns: np.ndarray) -> "Table":
@@ -47,7 +71,12 @@ class Table:
         return order[np.searchsorted(self["BUS_I"][order], numbers)]
 
     def refuse(self, bad: np.ndarray, problem: str) -> None:
-        """Raise at the first `bad` row, if there is one. `problem` may quote that row's values, as in `{F_BUS}`."""
+        """Raise a `PGLearnError` that names the file and line of the first bad row, if there is one.
+
+        Args:
+            bad: A bool for each row.
+            problem: The end of the message. It may quote that row's values, as in `{F_BUS}`.
+        """
         if not bad.any():
             return
         first = int(bad.argmax())
@@ -62,11 +91,29 @@ class Table:
 
 @dataclass(frozen=True)
 class Tables:
-    """A case as its file gives it.
+    """A MATPOWER case as its file gives it, in MW and degrees. `read_tables` returns one.
 
-    `unmodelled` counts the parts that no formulation has, such as storage units, and `ignored` names unknown fields.
-    `branch_additions` has pandapower's `branch_g` and the like, as `g`, by row of the file. `fault` says why those or
-    the DC lines cannot be read, which the `basic` network mode does not need.
+    Attributes:
+        path: The file.
+        base_mva: The MVA in one per unit.
+        bus: The `Table` of buses.
+        gen: The generators, also those out of service.
+        branch: The branches, also those out of service.
+        gencost: The generators' costs, or None.
+        unmodelled: How many there are of each part that no formulation has, such as storage units.
+        ignored: The names of unknown fields.
+        dcline: The DC lines, or None.
+        dclinecost: Their costs, or None.
+        branch_additions: pandapower's `branch_g` and the like, under names such as `g`, by row of the file.
+        fault: Why those or the DC lines cannot be read, or None. The `basic` network needs neither.
+
+    Example:
+        ```python
+        from pglearn_datasets.grid.matpower import read_tables
+
+        tables = read_tables("case9.m")
+        print(tables.base_mva, tables.gen["PMAX"], tables.gencost.values[0])
+        ```
     """
 
     path: Path

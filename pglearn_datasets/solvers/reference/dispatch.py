@@ -34,7 +34,31 @@ _PLUGINS: dict[str, Solve] = {}
 
 
 def register_formulation(formulation: type[Formulation], solve: Solve) -> None:
-    """Make a formulation available under its `kind`. `solve(formulation, case, inputs)` labels one sample."""
+    """Make a formulation of your own known to this process, for `generate`, `solve`, `stream` and `evaluate`.
+
+    For the command line, name the module that calls this as an entry point in the group `pglearn_datasets.plugins`.
+
+    Args:
+        formulation: A subclass of `Formulation`, whose `kind` is not that of a built-in one.
+        solve: A function of `(formulation, case, sample)` that returns the `Outcome` of one sample, with its duals.
+            It is checked like any other label, and filed as failed if it is no optimum.
+
+    Example:
+        ```python
+        from pglearn_datasets import solve, to_pyomo
+        from pglearn_datasets.extend import register_formulation, solve_pyomo
+        from pglearn_datasets.formulations import DCOPF
+
+        class PyomoDC(DCOPF):
+            kind = "PyomoDC"
+
+        def by_pyomo(formulation, case, sample):
+            return solve_pyomo(to_pyomo(case, formulation, sample), formulation, case, sample)
+
+        register_formulation(PyomoDC, by_pyomo)
+        print(solve("14_ieee", {}, formulation="PyomoDC")["PyomoDC/primal/pg"])
+        ```
+    """
     if isinstance(formulation, Formulation) or not hasattr(formulation, "kind"):
         raise PGLearnError(f"Register a subclass of Formulation that has a `kind`; got {formulation!r:.60}.")
     add_kind(formulation)
