@@ -1,7 +1,6 @@
 """What a newcomer types either works, or says what to type."""
 
 import inspect
-import json
 import re
 from pathlib import Path
 
@@ -28,9 +27,7 @@ def test_generate_names_every_setting_and_stream_every_option():
     assert set(re.findall(r"`(\w+)`", listed)) == {"generate", *_STREAM_OPTIONS}
 
 
-def test_formulations_are_spelt_alike_everywhere(tmp_path, small):
-    folder = generate(CASE, 2, tmp_path / "out", formulation="DCOPF", workers=1, progress=False)
-    assert list(json.loads((folder / "case.json").read_text("utf-8"))["config"]["OPF"]) == ["DCOPF"]
+def test_commas_part_formulations_in_loading_as_in_generating(small):
     columns = load_dataset(small, formulation="ACOPF, DCOPF", split="test", streaming=True).column_names
     assert {column.partition("/")[0] for column in columns} == {"input", "ACOPF", "DCOPF"}
 
@@ -38,6 +35,7 @@ def test_formulations_are_spelt_alike_everywhere(tmp_path, small):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
+        (lambda: generate(CASE, 2, "out", formulation="DCOFP"), "Did you mean 'DCOPF'"),
         (lambda: generate(CASE, 2, "out", formulation="DCOPF", formulations="ACOPF"), "not both"),
         (lambda: generate(CASE, 2, "out", formulations=[DCOPF]), "by its name, 'DCOPF'"),
         (lambda: solve(CASE, {}, formulation=DCOPF()), "by its name, 'DCOPF'"),

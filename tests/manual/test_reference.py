@@ -75,13 +75,17 @@ def test_arguments_are_described_and_examples_run(page, tell):
         if not examples[-1] or "\nExample:\n" not in doc:
             faults.append(f"{name}: no example")
         for member in (getattr(thing, member, None) for member in ([] if members is True else members)):
-            if inspect.isroutine(member):
+            if callable(member):
                 doc = inspect.getdoc(member) or ""
                 faults += [f"{member.__qualname__}: {argument}" for argument in undescribed(member, doc)]
                 faults += [f"{member.__qualname__}: no docstring"] * (not doc)
                 examples.append(list(snippets(doc)))
     assert faults == []
     assert ">>>" in tell(*examples)
+
+
+def test_the_packages_own_example_runs(tell):
+    assert "{'mean': 0.0" in tell(list(snippets(importlib.import_module("pglearn_datasets").__doc__)))
 
 
 @pytest.mark.parametrize("name", [*_COMMANDS, "evaluate"])
