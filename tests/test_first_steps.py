@@ -56,9 +56,9 @@ def test_a_mistake_is_named(call, message, tmp_path, monkeypatch):
 
 
 def test_a_mistyped_keyword_or_input_gets_a_suggestion(tmp_path):
-    with pytest.raises(TypeError, match="'seed'. Did you mean 'first_seed'"):
+    with pytest.raises(TypeError, match=r"'seed'\. Did you mean 'first_seed'"):
         generate(CASE, 2, tmp_path / "out", seed=3)
-    with pytest.warns(PGLearnWarning, match="not used. Unknown input 'Pd'. Did you mean 'pd'"):
+    with pytest.warns(PGLearnWarning, match=r"not used\. Unknown input 'Pd'\. Did you mean 'pd'"):
         to_pyomo(CASE, "DCOPF", {"Pd": CASE.pd})
 
 

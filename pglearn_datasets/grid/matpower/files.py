@@ -26,7 +26,7 @@ _LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17
 def read_tables(path: str | os.PathLike[str]) -> Tables:
     """Read the tables of a MATPOWER case as its file gives them, without MATLAB.
 
-    Nothing is dropped or converted to per unit, but the file's own statements, such as conversions of units, are applied.
+    Nothing is dropped or converted to per unit. The file's own statements, such as conversions of units, are applied.
 
     Args:
         path: A `.m` or `.mat` file, in version 1 or 2 of the case format.
