@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, distributed, nn
 
 from pglearn_datasets.errors import unknown
-from pglearn_datasets.learn.physics import Physics, Tensors
+from pglearn_datasets.learn.physics import Physics, Tensors, sizes_of
 
 __all__ = ["LagrangianDualLoss", "ObjectiveLoss", "PenaltyLoss", "SupervisedLoss"]
 ERRORS: Mapping[str, Callable[[Tensor, float], Tensor]] = {
@@ -76,8 +76,7 @@ class LagrangianDualLoss(nn.Module):
     def __init__(self, physics: Physics, base: nn.Module, step: float = 1.0) -> None:
         super().__init__()
         self.physics, self.base, self.step = physics, base, step
-        axes = {name: key.axis for name, key in physics.formulation.dual.items()}
-        self.sizes = {name: physics.case.size(axis) if axis else 1 for name, axis in axes.items()}
+        self.sizes = sizes_of(physics.case, physics.formulation.dual)
         """How many of `multipliers` belong to each group, in order."""
         like = physics.grid.vmin
         self.register_buffer("multipliers", like.new_zeros(sum(self.sizes.values())))
@@ -100,6 +99,12 @@ class LagrangianDualLoss(nn.Module):
             distributed.all_reduce(total)
         self.multipliers += self.step * total[:-1] / total[-1].clamp(min=1)
         self._total = torch.zeros_like(total)
+
+
+def optimality_gap(physics: Physics, batch: Tensors, x: Tensors) -> Tensor:
+    """|cost − the label's cost| of each instance, over the label's cost unless that is 0."""
+    cost, best = physics.objective(batch, x), physics.objective(batch, physics.labels(batch))
+    return (cost - best).abs() / best.abs().where(best != 0, 1.0)
 
 
 def _named(values: Mapping[str, float], what: str, known: Mapping[str, object]) -> dict[str, float]:

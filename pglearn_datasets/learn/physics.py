@@ -1,63 +1,28 @@
 """A formulation's objective, constraints and incidence operations on torch tensors."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from pglearn_datasets.errors import PGLearnError, unknown, warn
-from pglearn_datasets.formulations import EconomicDispatch, Formulation, get_formulation, network
+from pglearn_datasets.formulations import EconomicDispatch, Formulation, Key, get_formulation, network
 from pglearn_datasets.formulations.arrays import Grid, at_buses, in_service
 from pglearn_datasets.formulations.columns import under
 from pglearn_datasets.formulations.constraints import Equal
 from pglearn_datasets.formulations.instance import resolve, varied
 from pglearn_datasets.grid import Case
-from pglearn_datasets.grid.case import ARRAYS, DERIVED
-from pglearn_datasets.learn.dc_flows import DCFlows
 from pglearn_datasets.learn.loading.units import DemandWatch, is_marked
+from pglearn_datasets.learn.tensor_case import TensorCase
 from pglearn_datasets.storage import Source, open_store
 from pglearn_datasets.storage.conventions.versions import recorded_fields
 
 Tensors = Mapping[str, Tensor]
 STATUSES = {"gen": "gen_status", "branch": "branch_status"}
 _ENDS = {"gen": "gen_bus", "load": "load_bus", "from": "bus_fr", "to": "bus_to"}
-_MORE = ("is_terminal", "shift")
 _PER_UNIT = "Physics, the losses and Proxy need per unit: give them the batch as loaded, or Normalizer.inverse of it."
-
-
-class TensorCase(nn.Module):
-    """A `Case`'s arrays as buffers under the same names."""
-
-    vmin: Tensor
-
-    def __init__(self, case: Case, with_ptdf: bool) -> None:
-        super().__init__()
-        self.ref_bus, self.network, self.dc_model = case.ref_bus, case.network, case.dc_model
-        self.size = case.size
-        self._exact = {name: getattr(case, name) for names in (*ARRAYS.values(), DERIVED, _MORE) for name in names}
-        if with_ptdf:
-            self.dc_flows = DCFlows(case)
-        self._dtype = torch.get_default_dtype()
-        for name, array in self._exact.items():
-            dtype = self._dtype if array.dtype == np.float64 else None
-            self.register_buffer(name, torch.tensor(array, dtype=dtype), persistent=False)
-
-    def unrounded(self) -> Self:
-        """A cast starts again from the case, so that `.double()` does not keep float32's rounding."""
-        if self.vmin.dtype != self._dtype:
-            self._dtype = self.vmin.dtype
-            with torch.inference_mode(False):
-                for name, array in self._exact.items():
-                    if array.dtype == np.float64:
-                        setattr(self, name, self.vmin.new_tensor(array))
-        return self
-
-    def _apply(self, *args: Any, **kwargs: Any) -> Self:
-        # torch's private hook for casts. Should it no longer be called, `Physics` catches up at its next call.
-        super()._apply(*args, **kwargs)
-        return self.unrounded()
 
 
 class Physics(nn.Module):
@@ -200,6 +165,16 @@ class Physics(nn.Module):
         if shape and values.shape[-1:] != shape:
             raise PGLearnError(f"{name!r} has shape {tuple(values.shape)}; {self.case.case} needs (..., {shape[0]}).")
         return values
+
+
+def sizes_of(case: Case, keys: Mapping[str, Key]) -> dict[str, int]:
+    """How many parts each key has a value for. A value of the whole grid counts as one."""
+    return {name: case.size(key.axis) if key.axis else 1 for name, key in keys.items()}
+
+
+def require_batch_axis(pd: Tensor) -> None:
+    if pd.dim() != 2:
+        raise PGLearnError(f"'input/pd' has shape {tuple(pd.shape)}, but needs the batch axis first: (samples, loads).")
 
 
 def require_tensors(batch: Tensors) -> Tensors:

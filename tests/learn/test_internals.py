@@ -12,7 +12,7 @@ from pglearn_datasets import PGLearnWarning, load_case
 from pglearn_datasets.learn import GraphDataset, GraphLoader, Physics, TensorLoader
 from pglearn_datasets.learn.graphs import assembly
 from pglearn_datasets.learn.loading import columns
-from pglearn_datasets.learn.physics import TensorCase
+from pglearn_datasets.learn.tensor_case import TensorCase
 
 
 @pytest.fixture(autouse=True)

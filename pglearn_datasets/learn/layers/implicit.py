@@ -7,9 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.formulations.columns import Batch
-from pglearn_datasets.learn.physics import Physics, Tensors
+from pglearn_datasets.learn.physics import Physics, Tensors, require_batch_axis
 
 Backward = Callable[..., Sequence[np.ndarray]]
 
@@ -29,8 +28,7 @@ def as_array(values: Tensor) -> np.ndarray:
 def solver_inputs(physics: Physics, batch: Tensors) -> Batch:
     """The batch's inputs as the solvers take them, with every status."""
     given = physics.inputs(batch)
-    if given["pd"].dim() != 2:
-        raise PGLearnError(f"'input/pd' has shape {tuple(given['pd'].shape)}; this layer needs the batch axis first.")
+    require_batch_axis(given["pd"])
     count, case = len(given["pd"]), physics.case
     inputs = {"qd": np.zeros((count, case.L)), "gen_status": np.ones(case.G), "branch_status": np.ones(case.E)}
     inputs |= {name: as_array(values) for name, values in given.items()}

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from pglearn_datasets.formulations.arrays import Grid
 from pglearn_datasets.learn.models.proxy import Proxy
-from pglearn_datasets.learn.physics import Physics, Tensors
+from pglearn_datasets.learn.physics import Physics, Tensors, sizes_of
 
 
 class FlatProxy(Proxy):
@@ -20,7 +20,7 @@ class FlatProxy(Proxy):
         self.scalers = nn.ModuleDict({name: self.scalers[name] for name in self._inputs if name in self.scalers})
 
     def _feature_count(self) -> int:
-        return sum(self.physics.case.size(key.axis) if key.axis else 1 for key in self._inputs.values())
+        return sum(sizes_of(self.physics.case, self._inputs).values())
 
     def _flat_features(self, inputs: Tensors, grid: Grid) -> Tensor:
         return torch.cat(list(self._features(self._read(inputs, grid)).values()), -1)

@@ -6,13 +6,25 @@ import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import torch
 
 from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.grid import Case
+from pglearn_datasets.learn.checks import require_count
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+MOST_LAYERS = 1000
 _ADVICE = "Lower the width, the depth or the batch size."
+
+
+def require_network(network: Any, case: Case, width: int, depth: int, least_depth: int) -> None:
+    """`network` is a class with a `footprint`."""
+    require_count("width", width)
+    require_count("depth", depth, least_depth, MOST_LAYERS)
+    weights, _ = network.footprint(case, int(width), int(depth))
+    require_memory(f"A network of width {width} and depth {depth}", 4 * weights)
 
 
 def require_memory(what: str, size: int, device: torch.device | None = None) -> None:

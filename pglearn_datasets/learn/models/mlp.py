@@ -9,7 +9,7 @@ from pglearn_datasets.formulations import Key
 from pglearn_datasets.formulations.arrays import Grid
 from pglearn_datasets.grid import Case
 from pglearn_datasets.learn.models.activations import activation_named
-from pglearn_datasets.learn.physics import Physics, Tensors
+from pglearn_datasets.learn.physics import Physics, Tensors, sizes_of
 
 _LARGEST_REGRESSION = 2**25  # coefficients; a larger grid goes without
 
@@ -35,10 +35,7 @@ class MLP(nn.Module):
         activation: str,
     ) -> None:
         super().__init__()
-        self._inputs, self._outputs = (
-            {name: physics.case.size(key.axis) if key.axis else 1 for name, key in keys.items()}
-            for keys in (inputs, outputs)
-        )
+        self._inputs, self._outputs = sizes_of(physics.case, inputs), sizes_of(physics.case, outputs)
         features, targets = sum(self._inputs.values()), sum(self._outputs.values())
         rank = min(width, targets)
         self.layers = nn.Sequential()

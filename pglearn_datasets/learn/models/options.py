@@ -7,9 +7,9 @@ from pglearn_datasets.errors import PGLearnError, unknown
 from pglearn_datasets.learn.checks import require_count, require_positive
 from pglearn_datasets.learn.losses import ERRORS
 from pglearn_datasets.learn.models.activations import ACTIVATIONS
+from pglearn_datasets.learn.models.memory import MOST_LAYERS
 from pglearn_datasets.learn.models.model import Model
 from pglearn_datasets.learn.models.optimizers import OPTIMIZERS
-from pglearn_datasets.learn.models.proxy import MOST_LAYERS
 from pglearn_datasets.learn.models.recipes import RECIPES, Recipe
 
 _CHOICES: dict[str, Any] = {

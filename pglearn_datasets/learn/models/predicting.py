@@ -10,9 +10,9 @@ import torch
 
 from pglearn_datasets.builders.splits import split_names
 from pglearn_datasets.errors import PGLearnError
-from pglearn_datasets.learn.checks import shown
 from pglearn_datasets.learn.loading.tensors import TensorLoader
 from pglearn_datasets.learn.models.checkpoint import load_model
+from pglearn_datasets.learn.models.devices import chosen_device, describe
 from pglearn_datasets.learn.models.model import Model
 from pglearn_datasets.metrics import measure, save_predictions
 from pglearn_datasets.paths import local_path
@@ -72,7 +72,7 @@ class Questions:
         self._require_unchanged()
         predictions = solver.to(device).eval().predict(self._loader)
         about |= {"dataset": self._source, "formulation": self._formulation, "split": self._split}
-        return save_predictions(path, predictions, device=_describe(device), **about, **self._speed(solver, device))
+        return save_predictions(path, predictions, device=describe(device), **about, **self._speed(solver, device))
 
     def _require_unchanged(self) -> None:
         """Predictions get the fingerprint of the inputs as they are when saved, which must be those loaded."""
@@ -94,25 +94,3 @@ class Questions:
             "inference_time": measure(lambda: model(next(singles)), repeats=min(_TIMED_INSTANCES, count)),
             "throughput": measure(lambda: model(batch), instances=count)["throughput"],
         }
-
-
-def chosen_device(name: str | torch.device | None) -> torch.device:
-    if name is None:
-        return torch.device("cuda" if torch.cuda.is_available() else "cpu")
-    try:
-        device = torch.device(name)
-        if device.type in ("cpu", "cuda", "mps"):
-            return torch.zeros(1, device=device).device
-    except (RuntimeError, AssertionError, TypeError, ValueError):
-        pass
-    raise PGLearnError(f"The device {shown(name)} is not available. Use cpu, or cuda, cuda:N or mps if you have one.")
-
-
-def threads_of(device: torch.device) -> int:
-    return torch.get_num_threads() if device.type == "cpu" else 1
-
-
-def _describe(device: torch.device) -> str:
-    if device.type == "cpu":
-        return f"CPU, {threads_of(device)} thread{'s' * (threads_of(device) != 1)}"
-    return f"GPU, {torch.cuda.get_device_name(device) if device.type == 'cuda' else device.type}"

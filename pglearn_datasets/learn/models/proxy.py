@@ -10,20 +10,18 @@ from pglearn_datasets.errors import PGLearnError, unknown, warn
 from pglearn_datasets.formulations import Key
 from pglearn_datasets.formulations.arrays import Grid
 from pglearn_datasets.formulations.instance import FIELDS, impedance, resolve, varied
-from pglearn_datasets.formulations.schema import Bounds
 from pglearn_datasets.learn import layers
-from pglearn_datasets.learn.checks import require_count
 from pglearn_datasets.learn.loading.loader import Loader
 from pglearn_datasets.learn.models.activations import DEFAULT
+from pglearn_datasets.learn.models.balancing import balanced
 from pglearn_datasets.learn.models.gnn import GNN
-from pglearn_datasets.learn.models.memory import require_memory
+from pglearn_datasets.learn.models.memory import require_network
 from pglearn_datasets.learn.models.mlp import MLP
 from pglearn_datasets.learn.models.model import Model
-from pglearn_datasets.learn.physics import STATUSES, Physics, Tensors, require_tensors
+from pglearn_datasets.learn.physics import STATUSES, Physics, Tensors, require_batch_axis, require_tensors, sizes_of
 
 NETWORKS: Mapping[str, type[MLP | GNN]] = {"mlp": MLP, "gnn": GNN}
 BOUNDS = {"clamp": layers.clamp, "sigmoid": layers.sigmoid, "softplus": layers.softplus, "tanh": layers.tanh}
-MOST_LAYERS = 1000
 _CALIBRATION_VALUES = 2**24
 
 
@@ -55,10 +53,7 @@ class Proxy(Model):
         for name in fields:
             if name not in FIELDS:
                 raise unknown("field", name, FIELDS)
-        require_count("width", width)
-        require_count("depth", depth, 0, MOST_LAYERS)
-        weights, _ = NETWORKS[network].footprint(physics.case, int(width), int(depth))
-        require_memory(f"A network of width {width} and depth {depth}", 4 * weights)
+        require_network(NETWORKS[network], physics.case, width, depth, least_depth=0)
         if balance and not physics.is_dispatch:
             raise PGLearnError(
                 f"E2ELR's repairs are for economic dispatch, not {physics.name}. Use the formulation ED or "
@@ -78,7 +73,9 @@ class Proxy(Model):
         self._fields = {f"case_{name}": name for name in fields}
         self._inputs |= {feature: Key(FIELDS[name]) for feature, name in self._fields.items()}
         self._outputs = {name: formulation.primal[name] for name in physics.independent}
-        self.scalers: Any = nn.ModuleDict(_scalers(physics, self._inputs | self._outputs))
+        sizes = sizes_of(physics.case, self._inputs | self._outputs)
+        scaled = {name: _Scaler(size) for name, size in sizes.items() if name not in STATUSES.values()}
+        self.scalers: Any = nn.ModuleDict(scaled)
         self.network = self._build(network, width, depth, activation)
         self.to(physics.grid.vmin)
 
@@ -151,8 +148,7 @@ class Proxy(Model):
 
     def _features(self, inputs: Tensors) -> dict[str, Tensor]:
         pd, features = inputs["pd"], {}
-        if pd.dim() != 2:
-            raise PGLearnError(f"'input/pd' has shape {tuple(pd.shape)}; a model needs the batch axis first.")
+        require_batch_axis(pd)
         for name, key in self._inputs.items():
             if name in inputs and name not in self.scalers:
                 features[name] = (inputs[name] == 0).to(pd.dtype)
@@ -161,18 +157,6 @@ class Proxy(Model):
             else:  # a status that is left out
                 features[name] = pd.new_zeros(len(pd), *key.shape(self.physics.case))
         return features
-
-
-def balanced(grid: Grid, inputs: Tensors, pg: Tensor, bounds: Bounds) -> Tensor:
-    """E2ELR's repairs. DC lines keep their flows, and the real generators cover their losses."""
-    (lower, upper), (rmin, rmax) = bounds["pg"], bounds["r"]
-    demand, requirement = inputs["pd"].sum(-1), inputs["reserve_requirement"]
-    if len(grid.dcline_from):
-        held = grid.is_terminal
-        demand = demand - (pg * grid.far_share).sum(-1)
-        requirement = requirement - (held * rmax.minimum(upper + rmin - pg)).sum(-1)
-        lower, upper, rmin, rmax = pg.where(held, lower), pg.where(held, upper), rmin * ~held, rmax * ~held
-    return layers.reserves(layers.power_balance(pg, lower, upper, demand), upper + rmin, rmax, requirement)
 
 
 class _Scaler(nn.Module):
@@ -196,8 +180,3 @@ class _Scaler(nn.Module):
 
     def inverse(self, values: Tensor) -> Tensor:
         return self.mean + values * self.scale
-
-
-def _scalers(physics: Physics, keys: Mapping[str, Key]) -> dict[str, _Scaler]:
-    sizes = {name: physics.case.size(key.axis) if key.axis else 1 for name, key in keys.items()}
-    return {name: _Scaler(size) for name, size in sizes.items() if name not in STATUSES.values()}

@@ -15,10 +15,11 @@ from pglearn_datasets.learn.checks import require_count, require_fraction
 from pglearn_datasets.learn.losses import SupervisedLoss
 from pglearn_datasets.learn.models import run_folder
 from pglearn_datasets.learn.models.checkpoint import CHECKPOINT, load_model, save_model
+from pglearn_datasets.learn.models.devices import chosen_device, threads_of
 from pglearn_datasets.learn.models.memory import require_memory, within_memory
 from pglearn_datasets.learn.models.model import Model
 from pglearn_datasets.learn.models.options import chosen_recipe
-from pglearn_datasets.learn.models.predicting import Questions, chosen_device, threads_of
+from pglearn_datasets.learn.models.predicting import Questions
 from pglearn_datasets.learn.models.recipes import Recipe
 from pglearn_datasets.learn.models.run_folder import LOOSE_PREDICTIONS, PREDICTIONS, RECORD
 from pglearn_datasets.learn.models.sources import Lesson, lessons

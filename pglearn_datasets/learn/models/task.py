@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.learn.checks import require_positive
-from pglearn_datasets.learn.losses import LagrangianDualLoss
+from pglearn_datasets.learn.losses import LagrangianDualLoss, optimality_gap
 from pglearn_datasets.learn.models.optimizers import scheduled
 from pglearn_datasets.learn.physics import Physics, Tensors
 
@@ -67,12 +67,11 @@ class ProxyTask(lightning.LightningModule):
         if self.scores is not None:
             return self.scores(self.model, batch)
         x = self(batch)
-        cost, scores = self.physics.objective(batch, x), {"val_loss": self.loss(batch, x)}
+        scores = {"val_loss": self.loss(batch, x)}
         if f"{self.physics.name}/primal/pg" in batch:
-            best = self.physics.objective(batch, self.physics.labels(batch))
-            scores["val_gap"] = ((cost - best).abs() / best.abs().where(best != 0, 1.0)).mean()
+            scores["val_gap"] = optimality_gap(self.physics, batch, x).mean()
         violation = sum(group.sum() for group in self.physics.violations(batch, x).values())
-        return scores | {"val_violation": torch.as_tensor(violation) / len(cost)}
+        return scores | {"val_violation": torch.as_tensor(violation) / len(x["pg"])}
 
     def configure_optimizers(self) -> Any:
         steps = self.trainer.estimated_stepping_batches

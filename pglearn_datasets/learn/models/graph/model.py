@@ -6,15 +6,13 @@ from torch import Tensor
 
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.formulations import ACOPF
-from pglearn_datasets.learn.checks import require_count
 from pglearn_datasets.learn.models.activations import DEFAULT
 from pglearn_datasets.learn.models.graph.network import Steering
 from pglearn_datasets.learn.models.graph.point import Point, power_unit
 from pglearn_datasets.learn.models.graph.solves import Solves
-from pglearn_datasets.learn.models.memory import require_memory
+from pglearn_datasets.learn.models.memory import require_network
 from pglearn_datasets.learn.models.model import Model
-from pglearn_datasets.learn.models.proxy import MOST_LAYERS
-from pglearn_datasets.learn.physics import Physics, Tensors
+from pglearn_datasets.learn.physics import Physics, Tensors, require_batch_axis
 
 
 class GraphModel(Model):
@@ -26,10 +24,7 @@ class GraphModel(Model):
         super().__init__()
         if physics.formulation.kind != ACOPF.kind:
             raise PGLearnError(f"The model graph is for ACOPF, not {physics.name}. For that, train gnn or mlp.")
-        require_count("width", width)
-        require_count("depth", depth, 1, MOST_LAYERS)
-        weights, _ = Steering.footprint(physics.case, int(width), int(depth))
-        require_memory(f"A network of width {width} and depth {depth}", 4 * weights)
+        require_network(Steering, physics.case, width, depth, least_depth=1)
         self.physics, self.solves = physics, Solves(physics.case)
         self.settings = {"width": int(width), "depth": int(depth), "activation": activation}
         self.network = Steering(int(width), int(depth), activation)
@@ -37,8 +32,7 @@ class GraphModel(Model):
 
     def forward(self, batch: Tensors) -> dict[str, Tensor]:
         """Every primal variable, from a batch's `input/` columns."""
-        if (pd := self.physics.inputs(batch)["pd"]).dim() != 2:
-            raise PGLearnError(f"'input/pd' has shape {tuple(pd.shape)}; a model needs the batch axis first.")
+        require_batch_axis(self.physics.inputs(batch)["pd"])
         self.network(point := Point(self.physics, self.solves, batch))
         return self.physics.complete(batch, point.variables())
 

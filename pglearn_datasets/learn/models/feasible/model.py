@@ -1,7 +1,7 @@
 """A network for AC, and a repair that ends feasible."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import torch
 from torch import Tensor, nn
@@ -9,7 +9,6 @@ from torch import Tensor, nn
 from pglearn_datasets.formulations.instance import resolve
 from pglearn_datasets.formulations.kkt import price_scale
 from pglearn_datasets.learn import layers
-from pglearn_datasets.learn.layers.implicit import Solution
 from pglearn_datasets.learn.loading.loader import Loader
 from pglearn_datasets.learn.models.activations import DEFAULT, activation_named
 from pglearn_datasets.learn.models.flat_proxy import FlatProxy
@@ -140,35 +139,3 @@ class _Residual(nn.Sequential):
 
     def forward(self, values: Tensor) -> Tensor:
         return values + super().forward(values)
-
-
-class BeyondLimitLoss(nn.Module):
-    """The absolute error before the clamp. Where a label is at a limit, anything beyond that is right.
-
-    So the network learns which limits bind, and a wrongly clamped output still has a gradient.
-    """
-
-    def __init__(self, model: FeasibleModel) -> None:
-        super().__init__()
-        self._model: Any = lambda: model  # not a submodule, whose weights would be saved twice
-
-    def forward(self, batch: Tensors, output: Tensors) -> Tensor:
-        model = self._model()
-        label, lower, upper = (values[..., model.varies] for values in (model.labels(batch), *model.limits(batch)))
-        least = label.masked_fill(label <= lower + model.alike, -torch.inf)
-        most = label.masked_fill(label >= upper - model.alike, torch.inf)
-        return ((output["raw"] - output["raw"].detach().clamp(least, most)).abs() @ model.weight).mean()
-
-
-def repaired_scores(model: FeasibleModel, batch: Tensors) -> dict[str, Tensor]:
-    """`val_loss` is the gap, in which an instance that stays infeasible counts as 10%."""
-    x: Solution = model(batch)
-    cost, best = (model.physics.objective(batch, point) for point in (x, model.physics.labels(batch)))
-    gap, solved = (cost - best).abs() / best.abs().where(best != 0, 1.0), x.solved.to(cost.device)
-    scores = {
-        "val_loss": gap.where(solved, 0.1),
-        "val_gap": gap,
-        "val_feasible": solved,
-        "val_iterations": x.iterations,
-    }
-    return {name: values.to(cost).mean() for name, values in scores.items()}

@@ -1,0 +1,6 @@
+"""The model `feasible`: a network for AC that learns which limits bind, and a repair after it."""
+
+from pglearn_datasets.learn.models.feasible.loss import BeyondLimitLoss, repaired_scores
+from pglearn_datasets.learn.models.feasible.model import FeasibleModel
+
+__all__ = ["BeyondLimitLoss", "FeasibleModel", "repaired_scores"]
