@@ -86,6 +86,9 @@ class Hybrid:
         self._specs = [ModelSpec("label", self._formulation)]
         self._solver = BatchSolver(self._case, self._specs, solver)
 
+    def __repr__(self) -> str:
+        return f"Hybrid({self._case.case}, {self._primal.physics.name}, gap={self.gap}, tolerance={self.tolerance})"
+
     def __call__(self, batch: Mapping[str, Any]) -> Answers:
         """Answer a loader's batch, or any inputs that `solve` takes."""
         case, formulation = self._case, self._formulation

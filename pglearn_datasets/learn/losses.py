@@ -9,8 +9,9 @@ import numpy as np
 import torch
 from torch import Tensor, distributed, nn
 
-from pglearn_datasets.errors import unknown
-from pglearn_datasets.learn.physics import Physics, Tensors, sizes_of
+from pglearn_datasets.errors import PGLearnError, unknown
+from pglearn_datasets.learn.checks import require_positive, shown
+from pglearn_datasets.learn.physics import Physics, Tensors, require_physics, sizes_of
 
 __all__ = ["LagrangianDualLoss", "ObjectiveLoss", "PenaltyLoss", "SupervisedLoss"]
 ERRORS: Mapping[str, Callable[[Tensor, float], Tensor]] = {
@@ -29,11 +30,14 @@ class SupervisedLoss(nn.Module):
         super().__init__()
         if error not in ERRORS:
             raise unknown("error", error, ERRORS)
-        self.physics, self.error = physics, error
+        self.physics, self.error = require_physics(physics), error
         self.scales = _named(scales or dict.fromkeys(physics.independent, 1.0), "variable", physics.formulation.primal)
+        for name, scale in self.scales.items():
+            require_positive(f"The scale of {name}", scale)
 
     def forward(self, batch: Tensors, x: Tensors) -> Tensor:
         labels, error = self.physics.labels(batch), ERRORS[self.error]
+        self.physics._check(x, tuple(self.scales))  # a wrong shape may broadcast
         return torch.stack([error(x[name] - labels[name], scale) for name, scale in self.scales.items()]).mean()
 
 
@@ -42,7 +46,7 @@ class ObjectiveLoss(nn.Module):
 
     def __init__(self, physics: Physics, scale: float | None = None) -> None:
         super().__init__()
-        self.physics = physics
+        self.physics = require_physics(physics)
         price = np.abs(np.append(physics.case.c1, physics.case.kink_slope))
         self.scale = scale or float(price.sum() / max(1, np.count_nonzero(price)) * abs(physics.case.pd.sum())) or 1.0
 
@@ -55,7 +59,7 @@ class PenaltyLoss(nn.Module):
 
     def __init__(self, physics: Physics, base: nn.Module, weight: float | Mapping[str, float] = 1.0) -> None:
         super().__init__()
-        self.physics, self.base = physics, base
+        self.physics, self.base = require_physics(physics), _wrapped(base)
         groups = physics.formulation.dual
         self.weights = _named(weight if isinstance(weight, Mapping) else dict.fromkeys(groups, weight), "group", groups)
 
@@ -75,7 +79,7 @@ class LagrangianDualLoss(nn.Module):
 
     def __init__(self, physics: Physics, base: nn.Module, step: float = 1.0) -> None:
         super().__init__()
-        self.physics, self.base, self.step = physics, base, step
+        self.physics, self.base, self.step = require_physics(physics), _wrapped(base), step
         self.sizes = sizes_of(physics.case, physics.formulation.dual)
         """How many of `multipliers` belong to each group, in order."""
         like = physics.grid.vmin
@@ -107,7 +111,15 @@ def optimality_gap(physics: Physics, batch: Tensors, x: Tensors) -> Tensor:
     return (cost - best).abs() / best.abs().where(best != 0, 1.0)
 
 
+def _wrapped(base: nn.Module) -> nn.Module:
+    if isinstance(base, type) or not callable(base):
+        raise PGLearnError(f"base is the loss to add to, such as SupervisedLoss(physics); got {shown(base)}.")
+    return base
+
+
 def _named(values: Mapping[str, float], what: str, known: Mapping[str, object]) -> dict[str, float]:
+    if not hasattr(values, "items"):
+        raise PGLearnError(f"Give a number for each {what}, as in {{'pg': 1.0}}; got {shown(values)}.")
     for name in values:
         if name not in known:
             raise unknown(what, name, known)

@@ -54,6 +54,9 @@ class Physics(nn.Module):
         self.independent = tuple(name for name in formulation.primal if name not in derived)
         """The variables that a model must predict. `complete` derives the rest."""
 
+    def __repr__(self) -> str:
+        return f"Physics({self.case.case}, {self.name}, {self.grid.vmin.dtype}, {self.grid.vmin.device})"
+
     def objective(self, batch: Tensors, x: Tensors) -> Tensor:
         """The cost of each instance."""
         self._check(x, ("pg", "δf") if self.is_dispatch else ("pg",))
@@ -62,12 +65,12 @@ class Physics(nn.Module):
 
     def violations(self, batch: Tensors, x: Tensors) -> dict[str, Tensor]:
         """How far x breaks each constraint, by group; 0 where it holds."""
-        self._check(x, tuple(self._shapes))
+        self._check_whole(x)
         return self.formulation.violations(self.grid, self.inputs(batch), x)
 
     def residuals(self, batch: Tensors, x: Tensors) -> dict[str, Tensor]:
         """Left side − right side of each group of equalities."""
-        self._check(x, tuple(self._shapes))
+        self._check_whole(x)
         rows = self.formulation.constraints(self.grid, self.inputs(batch), x)
         return {name: row.value for name, row in rows.items() if isinstance(row, Equal)}
 
@@ -113,6 +116,8 @@ class Physics(nn.Module):
         require_tensors(batch)
         self.grid.unrounded()
         given = under(batch, "input")
+        if reads_demand and "pd" in given:
+            _require_tensor("input/pd", given["pd"])
         inputs = {name: given[name].to(self.grid.vmin) for name in varied(given)}
         if not torch.compiler.is_compiling() and (
             lacking := [name for name in self._stored_fields if name not in given]
@@ -141,7 +146,9 @@ class Physics(nn.Module):
         columns = {name: f"{self.name}/primal/{name}" for name in self._shapes}
         for column in columns.values():
             if column not in batch:
-                raise PGLearnError(f"The batch has no {column!r}. Load it with formulation={self.name!r}.")
+                raise PGLearnError(
+                    f"The batch has no {column!r}. Load it with formulation={self.name!r}, and primal among its parts."
+                )
         if any(is_marked(batch[column]) for column in columns.values()):
             warn(f"The batch's labels are normalised, so they match only a prediction that is too. {_PER_UNIT}")
         return {name: batch[column] for name, column in columns.items()}
@@ -155,10 +162,20 @@ class Physics(nn.Module):
         inputs, x = ({k: np.ones((1, *s)) for k, s in shapes.items()} for shapes in (self._input_shapes, self._shapes))
         return list(self.formulation.flows(self.case, inputs, x))
 
+    def _check_whole(self, x: Tensors) -> None:
+        self._check(x, tuple(self._shapes))
+        for name in self._shapes:
+            _require_tensor(name, x[name])
+
     def _check(self, x: Tensors, names: tuple[str, ...]) -> None:
+        if not isinstance(x, dict) and not hasattr(x, "keys"):
+            raise PGLearnError(f'A prediction maps variables to tensors, as in {{"pg": pg}}; got a {type(x).__name__}.')
         for name in names:
             if name not in x:
-                raise PGLearnError(f"The prediction has no {name!r}. {self.name} needs {', '.join(names)} here.")
+                advice = "" if name in self.independent else " Physics.complete(batch, x) derives it."
+                raise PGLearnError(
+                    f"The prediction has no {name!r}. {self.name} needs {', '.join(names)} here.{advice}"
+                )
             self._shaped(name, x[name], self._shapes[name])
 
     def _shaped(self, name: str, values: Tensor, shape: tuple[int, ...]) -> Tensor:
@@ -177,10 +194,27 @@ def require_batch_axis(pd: Tensor) -> None:
         raise PGLearnError(f"'input/pd' has shape {tuple(pd.shape)}, but needs the batch axis first: (samples, loads).")
 
 
+def require_physics(physics: Physics) -> Physics:
+    if not hasattr(physics, "grid"):
+        raise PGLearnError(f"This takes Physics(source, formulation), not a {type(physics).__name__}.")
+    return physics
+
+
 def require_tensors(batch: Tensors) -> Tensors:
-    """A graph answers `get` and `in` too, and would pass for a batch in which nothing is out."""
-    if not isinstance(batch, dict) and hasattr(batch, "edge_stores"):
+    if isinstance(batch, dict):
+        return batch
+    if hasattr(batch, "edge_stores"):  # a graph answers `get` too, and would pass for a batch in which nothing is out
         raise PGLearnError(
             "This takes a batch of tensors, not of graphs. Use a TensorLoader, or GraphDataset.to_tensors(batch)."
         )
+    if not hasattr(batch, "keys"):
+        raise PGLearnError(
+            f"A batch maps columns such as 'input/pd' to tensors; got a {type(batch).__name__}. "
+            "For one, take next(iter(loader)) of a TensorLoader."
+        )
     return batch
+
+
+def _require_tensor(name: str, values: object) -> None:
+    if not isinstance(values, Tensor):
+        raise PGLearnError(f"{name!r} is of type {type(values).__name__}. Make it a tensor with torch.as_tensor.")

@@ -13,6 +13,7 @@ from pglearn_datasets.formulations.columns import prefixed, under
 from pglearn_datasets.grid import read_case
 from pglearn_datasets.learn import Hybrid, Physics, Proxy, TensorLoader, load_model, train
 from pglearn_datasets.learn.models.dual import DualityGapLoss, DualProxy, gap_scores
+from pglearn_datasets.learn.models.dual import loss as dual_loss
 from pglearn_datasets.metrics.scoring.dual_bounds import certified_bound
 
 KINDS = ("DCOPF", "EDSoftThermal", "SOCOPF")
@@ -157,3 +158,10 @@ def test_what_cannot_be_certified_is_refused():
     for message, call in refusals.items():
         with pytest.raises(PGLearnError, match=message):
             call()
+
+
+def test_validation_evaluates_the_bound_once(small, monkeypatch):
+    model, batch = DualProxy(Physics(small, "DCOPF")), next(iter(TensorLoader(small)))
+    expected, calls, bound = DualityGapLoss(model, 10)(batch, model(batch)), [], dual_loss.dual_function
+    monkeypatch.setattr(dual_loss, "dual_function", lambda *args, **more: calls.append(1) or bound(*args, **more))
+    assert (gap_scores(model, batch)["val_loss"], len(calls)) == (expected, 1)

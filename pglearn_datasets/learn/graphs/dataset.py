@@ -106,7 +106,10 @@ class GraphDataset(Dataset):
     def to_predictions(self, pairs: Iterable[tuple[Any, Mapping[Any, Tensor]]]) -> dict[str, Tensor]:
         """`to_dense` of many `(batch, outputs)`, in the dataset's order and with `input/seed`: ready for `evaluate`."""
         parts, seen = [], []
-        for batch, outputs in pairs:
+        for pair in pairs:
+            if isinstance(pair, Data | HeteroData):
+                raise PGLearnError("to_predictions takes pairs of a batch and the model's outputs for it, not batches.")
+            batch, outputs = pair
             parts.append({name: values.cpu() for name, values in self.to_dense(batch, outputs).items()})
             seen.append(batch.row.cpu().numpy())
         if not parts:

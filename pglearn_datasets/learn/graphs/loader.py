@@ -32,7 +32,7 @@ class GraphLoader(Loader):
         if not isinstance(dataset, GraphDataset):
             raise PGLearnError(
                 f"GraphLoader takes one GraphDataset, not a {type(dataset).__name__}. "
-                "To mix grids, use torch_geometric.loader.DataLoader."
+                "Make one with GraphDataset(source). To mix grids, use torch_geometric.loader.DataLoader."
             )
         self.dataset = dataset
         rows = np.array(dataset.indices(), np.int64)

@@ -7,7 +7,7 @@ from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.formulations import ACOPF
 from pglearn_datasets.learn.checks import require_positive
 from pglearn_datasets.learn.layers.implicit import Solution, as_array, solver_inputs
-from pglearn_datasets.learn.physics import Physics, Tensors
+from pglearn_datasets.learn.physics import Physics, Tensors, require_physics
 
 
 class Repair(nn.Module):
@@ -33,7 +33,7 @@ class Repair(nn.Module):
 
     def __init__(self, physics: Physics, tolerance: float = 1e-4) -> None:
         super().__init__()
-        if not isinstance(physics.formulation, ACOPF):
+        if not isinstance(require_physics(physics).formulation, ACOPF):
             raise PGLearnError(f"This repair is for ACOPF, not for {physics.name}.")
         require_positive("tolerance", tolerance)
         self.physics, self.tolerance = physics, tolerance
@@ -51,10 +51,10 @@ class Repair(nn.Module):
         """
         from pglearn_datasets.solvers.repair import repair
 
-        physics, like = self.physics, batch["input/pd"]
+        physics, inputs = self.physics, solver_inputs(self.physics, batch)
         physics._check(x, physics.independent)
         start = {name: as_array(x[name]) for name in physics.independent}
-        found = repair(physics.case, solver_inputs(physics, batch), start, self.tolerance)
+        found, like = repair(physics.case, inputs, start, self.tolerance), batch["input/pd"]
         result = Solution({name: torch.from_numpy(found.x[name]).to(like) for name in physics.formulation.primal})
         result.solved, result.iterations = torch.from_numpy(found.feasible), torch.from_numpy(found.iterations)
         return result

@@ -9,7 +9,7 @@ from pglearn_datasets.formulations.arrays import at_buses, in_service, summed
 from pglearn_datasets.formulations.columns import solved, under
 from pglearn_datasets.formulations.instance import resolve, varied
 from pglearn_datasets.learn.layers.implicit import Solution, implicitly, solver_inputs
-from pglearn_datasets.learn.physics import Physics, Tensors
+from pglearn_datasets.learn.physics import Physics, Tensors, require_physics
 
 _KINDS = ("ACOPF", "SOCOPF", "DCOPF")
 _COSTS = ("c0", "c1", "c2", "kink_slope")
@@ -45,7 +45,7 @@ class OptimalPowerFlow(nn.Module):
         from pglearn_datasets.solvers.segments import Segments
 
         super().__init__()
-        if (kind := physics.formulation.kind) not in _KINDS:
+        if (kind := require_physics(physics).formulation.kind) not in _KINDS:
             raise PGLearnError(f"OptimalPowerFlow takes the physics of {', '.join(_KINDS)}, not of {physics.name}.")
         self.physics, self._segments = physics, Segments(physics.case)
         self._solver = BatchSolver(self._segments.case, [ModelSpec(kind, physics.formulation)], "fast")

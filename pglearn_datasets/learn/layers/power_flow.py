@@ -8,7 +8,7 @@ from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.formulations import ACOPF
 from pglearn_datasets.formulations.arrays import at_buses
 from pglearn_datasets.learn.layers.implicit import Solution, as_array, implicitly, solver_inputs
-from pglearn_datasets.learn.physics import Physics, Tensors
+from pglearn_datasets.learn.physics import Physics, Tensors, require_physics
 
 _UNLIMITED = 1e3  # per unit: the range by which a generator without limits shares
 
@@ -40,7 +40,7 @@ class PowerFlow(nn.Module):
 
     def __init__(self, physics: Physics, reactive_limits: bool = True) -> None:
         super().__init__()
-        if not isinstance(physics.formulation, ACOPF):
+        if not isinstance(require_physics(physics).formulation, ACOPF):
             raise PGLearnError(f"A power flow needs the physics of ACOPF, not of {physics.name}.")
         self.physics, self.reactive_limits = physics, reactive_limits
 

@@ -47,6 +47,12 @@ class Loader(ABC):
     def _build(self, rows: np.ndarray) -> Any:
         """The batch of these rows, before `transform`."""
 
+    def __repr__(self) -> str:
+        return (
+            f"{type(self).__name__}({len(self.rows):,} samples, split={self.split}, "
+            f"batch_size={self.batch_size}, shuffle={self._shuffle})"
+        )
+
     def __len__(self) -> int:
         return self._divided(self._divided(len(self.rows), self._place()[1]), self.batch_size)
 
@@ -65,16 +71,12 @@ class Loader(ABC):
 
     def hold_out(self, fraction: float = 0.1, seed: int = 0) -> tuple[Self, Self]:
         """A loader of the rows to train on, and one of a random `fraction` to validate on, which does not shuffle."""
-        self._require_train("A validation split is carved from")
+        require_training(self, "A validation split is carved from")
         held = held_out(len(self.rows), fraction, seed)
         train, validation = copy.copy(self), copy.copy(self)
         train.rows, validation.rows = self.rows[~held], self.rows[held]
         validation.split, validation._shuffle, validation._drop_last = "validation", False, False
         return train, validation
-
-    def _require_train(self, action: str) -> None:
-        if not {*VALIDATION, "test", "infeasible"}.isdisjoint(split_names(str(self.split))):
-            raise PGLearnError(f"{action} training data only, but this loader holds the {self.split} split.")
 
     def _place(self) -> tuple[int, int]:
         # Asked at each pass: Lightning starts the process group after the loaders are made.
@@ -84,3 +86,10 @@ class Loader(ABC):
 
     def _divided(self, count: int, size: int) -> int:
         return count // size if self._drop_last else -(-count // size)
+
+
+def require_training(loader: Loader, action: str) -> None:
+    if not isinstance(loader, Loader):
+        raise PGLearnError(f"{action} a TensorLoader or a GraphLoader, not a {type(loader).__name__}.")
+    if not {*VALIDATION, "test", "infeasible"}.isdisjoint(split_names(str(loader.split))):
+        raise PGLearnError(f"{action} training data only, but this loader holds the {loader.split} split.")

@@ -8,8 +8,8 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from pglearn_datasets.errors import PGLearnError
-from pglearn_datasets.learn.loading.loader import Loader
+from pglearn_datasets.errors import PGLearnError, warn
+from pglearn_datasets.learn.loading.loader import Loader, require_training
 from pglearn_datasets.learn.loading.units import marked
 
 _GRAPH_FEATURES = ("x", "edge_attr", "gen_x", "dcline_attr")
@@ -30,7 +30,7 @@ class Normalizer:
     @classmethod
     def fit(cls, loader: Loader, labels: bool = False) -> Self:
         """Fit the inputs, and the labels if asked, on all rows of a training loader. Every rank gets the same."""
-        loader._require_train("A Normalizer is fitted on")
+        require_training(loader, "A Normalizer is fitted on")
         if not len(loader.rows):
             raise PGLearnError("A Normalizer needs at least one training sample.")
         count: dict[str, int] = {}
@@ -53,6 +53,9 @@ class Normalizer:
         # What varies by no more than a solver's tolerance is noise, and must not be magnified.
         return cls(mean, {name: s.where(s > 1e-6 * (1 + mean[name].abs()), 1.0) for name, s in std.items()})
 
+    def __repr__(self) -> str:
+        return f"Normalizer({', '.join(self.mean)})"
+
     def __call__(self, batch: Any) -> Any:
         """A normalised copy."""
         return self._mapped(batch, lambda values, mean, std: marked((values - mean) / std))
@@ -62,11 +65,15 @@ class Normalizer:
         return self._mapped(batch, lambda values, mean, std: torch.addcmul(mean, values, std))
 
     def _mapped(self, batch: Any, function: Callable[[Tensor, Tensor, Tensor], Tensor]) -> Any:
+        if not isinstance(batch, dict) and not hasattr(batch, "stores"):
+            raise PGLearnError(f"A Normalizer takes a whole batch or graph, not a {type(batch).__name__}.")
         batch = copy.copy(batch)
-        for name, holder, key in _entries(batch):
-            if name in self.mean:
-                values = holder[key]
-                holder[key] = function(values, self.mean[name].to(values), self.std[name].to(values))
+        known = [(name, holder, key) for name, holder, key in _entries(batch) if name in self.mean]
+        if not known and not torch.compiler.is_compiling():
+            warn(f"The batch has none of the names of this {self!r}, so it is returned unchanged.")
+        for name, holder, key in known:
+            values = holder[key]
+            holder[key] = function(values, self.mean[name].to(values), self.std[name].to(values))
         return batch
 
 

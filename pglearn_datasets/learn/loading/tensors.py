@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.learn.checks import shown
 from pglearn_datasets.learn.loading.columns import Columns
 from pglearn_datasets.learn.loading.loader import Loader
 from pglearn_datasets.learn.loading.splits import load_split
@@ -41,6 +42,8 @@ class TensorLoader(Loader):
         world_size: int | None = None,
         transform: Callable[[Any], Any] | None = None,
     ) -> None:
+        if dtype is not None and not getattr(dtype, "is_floating_point", False):
+            raise PGLearnError(f"dtype must be None, or a floating type such as torch.float32; got {shown(dtype)}.")
         if isinstance(source, datasets.IterableDataset | datasets.DatasetDict | datasets.IterableDatasetDict):
             raise PGLearnError("TensorLoader needs one split, not streamed. Load it with split= and no streaming.")
         if isinstance(source, datasets.Dataset):
@@ -49,7 +52,7 @@ class TensorLoader(Loader):
             self.dataset, split = source, str(source.split).partition("[")[0]
         else:
             self.dataset = load_split(source, formulation, parts, split, validation)
-        self._columns, self._dtype = Columns(self.dataset, columns), dtype
+        self._columns, self._dtype = Columns(self.dataset, [columns] if isinstance(columns, str) else columns), dtype
         rows = np.arange(len(self.dataset))
         super().__init__(rows, split, batch_size, shuffle, drop_last, seed, rank, world_size, transform)
 

@@ -1,6 +1,6 @@
 """What training, checkpoints and users need of every kind of model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -37,12 +37,12 @@ class Model(nn.Module):
         return self
 
     @torch.no_grad()
-    def predict(self, batches: Iterable[Tensors]) -> dict[str, Tensor]:
+    def predict(self, batches: Iterable[Tensors] | Tensors) -> dict[str, Tensor]:
         """The predictions for all batches, on the CPU, and `input/seed` if they have it: ready for `evaluate`."""
         like, parts, training = self.physics.grid.vmin, [], self.training
         self.eval()
         try:
-            for batch in map(require_tensors, batches):
+            for batch in map(require_tensors, [batches] if isinstance(batches, Mapping) else batches):
                 x = self({name: values.to(like) for name, values in batch.items() if name.startswith("input/")})
                 seed = {"input/seed": batch["input/seed"]} if "input/seed" in batch else {}
                 parts.append({name: values.cpu() for name, values in (x | seed).items()})
@@ -51,6 +51,14 @@ class Model(nn.Module):
         if not parts:
             raise PGLearnError("There is nothing to predict: the loader has no batches.")
         return {name: torch.cat([part[name] for part in parts]) for name in parts[0]}
+
+    def _narrowed(self, batch: Tensors) -> Tensors:
+        """The inputs in the weights' type, if they are in float64, as whatever comes from NumPy is."""
+        dtype, pd = self.physics.grid.vmin.dtype, require_tensors(batch).get("input/pd")
+        if pd is None or pd.dtype != torch.float64 or dtype == torch.float64:
+            return batch
+        inputs = self.physics.inputs(batch)
+        return {f"input/{name}": v.to(dtype) if v.is_floating_point() else v for name, v in inputs.items()}
 
 
 def require_same_grid(own: Physics, other: Physics) -> None:

@@ -3,6 +3,8 @@
 import dataclasses
 from typing import Any
 
+from torch import nn
+
 from pglearn_datasets.errors import PGLearnError, unknown
 from pglearn_datasets.learn.checks import require_count, require_positive
 from pglearn_datasets.learn.losses import ERRORS
@@ -23,6 +25,8 @@ _SHAPE = ("width", "depth", "activation")
 
 def chosen_recipe(model: str, start: Model | None, **given: Any) -> Recipe:
     """A setting that is None is the recipe's own or, for the network's shape, that of the model to `start` from."""
+    if isinstance(model, nn.Module):
+        raise PGLearnError("train takes the name of a ready-made model, such as 'mlp'. For your own, use ProxyTask.")
     if not isinstance(model, str) or model not in RECIPES:
         raise unknown("model", model, RECIPES)
     recipe, given = RECIPES[model], {name: value for name, value in given.items() if value is not None}

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,10 @@ from pglearn_datasets.learn.loading.tensors import TensorLoader
 from pglearn_datasets.learn.models.checkpoint import load_model
 from pglearn_datasets.learn.models.devices import chosen_device, describe
 from pglearn_datasets.learn.models.model import Model
+from pglearn_datasets.learn.physics import Tensors
 from pglearn_datasets.metrics import measure, save_predictions
 from pglearn_datasets.paths import local_path
+from pglearn_datasets.progress import library_bars, progress_bar
 from pglearn_datasets.storage import Source, open_store
 
 _TIMED_INSTANCES = 200
@@ -28,6 +31,7 @@ def predict(
     *,
     split: str = "test",
     device: str | torch.device | None = None,
+    progress: bool = True,
 ) -> Path:
     """Write a trained model's timed predictions for a dataset, and return the file's path.
 
@@ -53,7 +57,8 @@ def predict(
     model = load_model(run, source)
     folder = local_path(run, "run").resolve()
     name = (folder if folder.is_dir() else folder.parent).name
-    return Questions(source, model.physics.name, split).answer(model, path, chosen, model=name)
+    with library_bars(progress):
+        return Questions(source, model.physics.name, split).answer(model, path, chosen, progress, model=name)
 
 
 class Questions:
@@ -67,12 +72,18 @@ class Questions:
             raise PGLearnError(f"Predictions are for one stored split, such as test or test[:100]; got {split!r}.")
         self._stamp = store.stamp(self._split, ["input"])
 
-    def answer(self, solver: Model, path: Path, device: torch.device, /, **about: Any) -> Path:
+    def answer(self, solver: Model, path: Path, device: torch.device, progress: bool, /, **about: Any) -> Path:
         """Save the predictions, with `about` and the times."""
         self._require_unchanged()
-        predictions = solver.to(device).eval().predict(self._loader)
+        with progress_bar("Predicting", len(self._loader.rows), progress) as advance:
+            predictions = solver.to(device).eval().predict(self._batches(advance))
         about |= {"dataset": self._source, "formulation": self._formulation, "split": self._split}
         return save_predictions(path, predictions, device=describe(device), **about, **self._speed(solver, device))
+
+    def _batches(self, advance: Callable[[int], None]) -> Iterator[Tensors]:
+        for batch in self._loader:
+            yield batch
+            advance(len(batch["input/pd"]))
 
     def _require_unchanged(self) -> None:
         """Predictions get the fingerprint of the inputs as they are when saved, which must be those loaded."""

@@ -11,14 +11,22 @@ from pglearn_datasets.formulations import Key
 from pglearn_datasets.formulations.arrays import Grid
 from pglearn_datasets.formulations.instance import FIELDS, impedance, resolve, varied
 from pglearn_datasets.learn import layers
-from pglearn_datasets.learn.loading.loader import Loader
+from pglearn_datasets.learn.loading.loader import Loader, require_training
 from pglearn_datasets.learn.models.activations import DEFAULT
 from pglearn_datasets.learn.models.balancing import balanced
 from pglearn_datasets.learn.models.gnn import GNN
 from pglearn_datasets.learn.models.memory import require_network
 from pglearn_datasets.learn.models.mlp import MLP
 from pglearn_datasets.learn.models.model import Model
-from pglearn_datasets.learn.physics import STATUSES, Physics, Tensors, require_batch_axis, require_tensors, sizes_of
+from pglearn_datasets.learn.physics import (
+    STATUSES,
+    Physics,
+    Tensors,
+    require_batch_axis,
+    require_physics,
+    require_tensors,
+    sizes_of,
+)
 
 NETWORKS: Mapping[str, type[MLP | GNN]] = {"mlp": MLP, "gnn": GNN}
 BOUNDS = {"clamp": layers.clamp, "sigmoid": layers.sigmoid, "softplus": layers.softplus, "tanh": layers.tanh}
@@ -50,6 +58,7 @@ class Proxy(Model):
         for what, name, known in (("network", network, NETWORKS), ("bound repair", bounds, BOUNDS)):
             if name not in known:
                 raise unknown(what, name, known)
+        physics, fields = require_physics(physics), [fields] if isinstance(fields, str) else fields
         for name in fields:
             if name not in FIELDS:
                 raise unknown("field", name, FIELDS)
@@ -84,6 +93,7 @@ class Proxy(Model):
 
     def forward(self, batch: Tensors) -> dict[str, Tensor]:
         """Every primal variable, from a batch's `input/` columns."""
+        batch = self._narrowed(batch)
         inputs, bounds = self.physics.inputs(batch), self.physics.bounds(batch)
         if self.settings["balance"]:  # every unit must leave room for its least reserve
             bounds["pg"] = bounds["pg"][0], bounds["pg"][1] - bounds["r"][0]
@@ -119,7 +129,7 @@ class Proxy(Model):
 
     def _sample(self, train: Loader) -> dict[str, Tensor]:
         """Evenly spaced rows, whatever the rank: enough for a calibration, and bounded in memory."""
-        train._require_train("A model is calibrated on")
+        require_training(train, "A model is calibrated on")
         if not len(train.rows):
             raise PGLearnError("The training split is empty. Generate more samples, or narrow the demand range.")
         size = sum(scaler.mean.numel() for scaler in self.scalers.values())

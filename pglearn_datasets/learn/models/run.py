@@ -25,7 +25,7 @@ from pglearn_datasets.learn.models.run_folder import LOOSE_PREDICTIONS, PREDICTI
 from pglearn_datasets.learn.models.sources import Lesson, lessons
 from pglearn_datasets.learn.physics import Physics
 from pglearn_datasets.paths import local_path
-from pglearn_datasets.progress import progress_bar
+from pglearn_datasets.progress import library_bars, progress_bar
 from pglearn_datasets.storage import Source, Store, open_store
 from pglearn_datasets.storage.writing.atomic import replacing
 
@@ -109,7 +109,8 @@ def train(
 
     def load() -> tuple[list[Lesson], dict[str, Any]]:
         """The data, and all that the result depends on."""
-        found = lessons(sources, physics, recipe, split, validation, seed)
+        with library_bars(progress):
+            found = lessons(sources, physics, recipe, split, validation, seed)
         identity = {"model": model, "formulation": name, **recipe.settings, "validation": validation, "seed": seed}
         identity |= {"data": [lesson.fingerprint() for lesson in found], "start": first and _fingerprint(first)}
         return found, json.loads(json.dumps(identity, default=lambda number: number.item()))
@@ -121,7 +122,8 @@ def train(
     with run_folder.claimed(folder, 4 * weights) as draft, within_memory(), torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)
         found, identity = load()
-        tests = [Questions(each, name) for each in sources]
+        with library_bars(progress):
+            tests = [Questions(each, name) for each in sources]
         learner = _first_guess(recipe, found[0], first)
         # Imported last, so that bad input is answered without the wait.
         from pglearn_datasets.learn.models.fitting import Fitting
@@ -147,7 +149,7 @@ def train(
             about = {"model": model, "training_time": fitting.seconds * threads_of(device)}
             for place, (test, own) in enumerate(zip(tests, physics, strict=True)):
                 answers = test.answer(
-                    learner.on(own) if place else learner, folder / LOOSE_PREDICTIONS, device, **about
+                    learner.on(own) if place else learner, folder / LOOSE_PREDICTIONS, device, progress, **about
                 )
                 answers.rename(draft / run_folder.predictions_name(place))
     return folder / PREDICTIONS

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import logging
+import os
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -77,13 +78,16 @@ def finished(folder: Path) -> dict[str, Any] | None:
 @contextlib.contextmanager
 def _locked(folder: Path) -> Iterator[Locks]:
     work = folder / _WORK
-    locks = Locks(work)
+    locks, is_new = Locks(work), not os.path.lexists(folder)
 
     def tidy() -> None:
         with contextlib.suppress(OSError), locks.holding("turn"):
             left = any((work / name).exists() for name in ("draft", "ready")) or any(states(folder).glob("*.pt"))
             if not locks.taken("run") and not left:
                 shutil.rmtree(work)
+        if is_new:
+            with contextlib.suppress(OSError):  # it goes only if the run has left nothing
+                folder.rmdir()
 
     with contextlib.ExitStack() as held:
         with writing(folder):

@@ -9,6 +9,7 @@ import datasets
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.formulations.columns import under
 from pglearn_datasets.formulations.instance import varied
+from pglearn_datasets.learn.loading.loader import require_training
 from pglearn_datasets.learn.loading.tensors import TensorLoader
 from pglearn_datasets.learn.models.model import require_same_grid
 from pglearn_datasets.learn.models.recipes import Recipe
@@ -61,7 +62,7 @@ def _loaders(
     store, size = open_store(source), recipe.batch_size
     parts = [part for part in recipe.parts if part != "dual" or f"{name}/dual" in store.stored_groups]
     train = TensorLoader(source, size, shuffle=True, formulation=name, split=split, parts=parts, seed=seed)
-    train._require_train("A model learns from")
+    require_training(train, "A model learns from")
     if not len(train.rows) or not store.rows("test"):
         raise PGLearnError(f"{source}: the train or test split is empty. Generate more feasible samples.")
     if not validation:

@@ -60,7 +60,7 @@ class ProxyTask(lightning.LightningModule):
                 loss.update()
 
     def validation_step(self, batch: Tensors) -> None:
-        self.log_dict(self.validation_scores(batch), batch_size=len(batch["input/pd"]), sync_dist=True)
+        self.log_dict(self.validation_scores(batch), prog_bar=True, batch_size=len(batch["input/pd"]), sync_dist=True)
 
     def validation_scores(self, batch: Tensors) -> Mapping[str, Tensor]:
         """The batch's means, by name."""

@@ -71,6 +71,7 @@ class DualProxy(FlatProxy):
         return nn.Sequential(*hidden, last)
 
     def forward(self, batch: Tensors) -> dict[str, Tensor]:
+        batch = self._narrowed(batch)
         inputs = self.physics.inputs(batch)
         grid = resolve(self.physics.grid, inputs)
         features = self._flat_features(inputs, grid)

@@ -91,7 +91,7 @@ class FeasibleModel(FlatProxy):
         return dict(zip(self._sizes, values.split(list(self._sizes.values()), 1), strict=True))
 
     def _raw(self, batch: Tensors) -> Tensor:
-        inputs = self.physics.inputs(batch)
+        inputs = self.physics.inputs(self._narrowed(batch))
         hidden = self.network(self._flat_features(inputs, resolve(self.physics.grid, inputs)))
         return self.centre[self.varies] + self.head(hidden) * self.spread
 

@@ -32,6 +32,7 @@ class GraphModel(Model):
 
     def forward(self, batch: Tensors) -> dict[str, Tensor]:
         """Every primal variable, from a batch's `input/` columns."""
+        batch = self._narrowed(batch)
         require_batch_axis(self.physics.inputs(batch)["pd"])
         self.network(point := Point(self.physics, self.solves, batch))
         return self.physics.complete(batch, point.variables())
