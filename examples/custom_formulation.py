@@ -1,4 +1,4 @@
-"""Plug in a formulation: DC-OPF with a cap on emissions. Run: python examples/custom_formulation.py OUT"""
+"""Plug in a formulation: DC-OPF with a cap on emissions. Run: python examples/custom_formulation.py [OUT]"""
 
 import sys
 from collections.abc import Mapping
@@ -36,6 +36,7 @@ def solve(formulation: CappedDCOPF, case: Case, sample: Mapping) -> Outcome:
 register_formulation(CappedDCOPF, solve)
 
 if __name__ == "__main__":
-    folder = generate("14_ieee", 20, sys.argv[1], formulations=["DCOPF", "CappedDCOPF"])
+    out = sys.argv[1] if len(sys.argv) > 1 else "data/capped"
+    folder = generate("14_ieee", 20, out, formulations=["DCOPF", "CappedDCOPF"])
     prices = -np.array(load_dataset(folder, split="train")["CappedDCOPF/dual/emissions"])
     print(f"The cap binds in {(prices > 0).sum()} of {len(prices)} samples, at a price of up to {prices.max():.0f}.")

@@ -1,4 +1,4 @@
-"""Plug in a sampler: one load doubles in each sample. Run: python examples/custom_sampler.py OUT"""
+"""Plug in a sampler: one load doubles in each sample. Run: python examples/custom_sampler.py [OUT]"""
 
 import sys
 
@@ -14,4 +14,5 @@ def hot_spot(case: Case, inputs: dict[str, np.ndarray], rng: np.random.Generator
 
 
 if __name__ == "__main__":
-    print(generate("14_ieee", 20, sys.argv[1], range=(0.6, 0.8), sampler=hot_spot))
+    out = sys.argv[1] if len(sys.argv) > 1 else "data/hot-spot"
+    print(generate("14_ieee", 20, out, range=(0.6, 0.8), sampler=hot_spot))

@@ -1,6 +1,6 @@
 """A heterogeneous PyTorch Geometric model for AC-OPF, with its predictions mapped back and scored.
 
-python examples/graph_network.py SOURCE
+python examples/graph_network.py [SOURCE]
 """
 
 import sys
@@ -27,7 +27,7 @@ class Network(nn.Module):
         return self.head(x)
 
 
-(source,) = sys.argv[1:]
+source = sys.argv[1] if len(sys.argv) > 1 else "data/14_ieee"
 torch.manual_seed(0)
 graphs = GraphDataset(source, formulation="ACOPF", split="train", view="hetero")
 train = GraphLoader(graphs, batch_size=32, shuffle=True)

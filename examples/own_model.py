@@ -1,6 +1,6 @@
 """A DC-OPF model of your own, from the repair layers and losses, in a plain torch loop.
 
-python examples/own_model.py SOURCE
+python examples/own_model.py [SOURCE]
 """
 
 import sys
@@ -11,7 +11,7 @@ from torch import nn
 from pglearn_datasets import evaluate
 from pglearn_datasets.learn import Normalizer, Physics, TensorLoader, layers, losses
 
-(source,) = sys.argv[1:]
+source = sys.argv[1] if len(sys.argv) > 1 else "data/14_ieee"
 torch.manual_seed(0)
 physics = Physics(source, "DCOPF")
 case, grid = physics.case, physics.grid

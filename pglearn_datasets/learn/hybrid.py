@@ -28,15 +28,7 @@ Run = Model | str | os.PathLike[str]
 
 
 class Answers(NamedTuple):
-    """NumPy arrays with a row for each instance. Where the solver finds no solution, `x`, `cost` and `gap` are NaN.
-
-    Attributes:
-        x: Every variable, by name.
-        cost: The cost of `x`.
-        lower_bound: No feasible point costs less.
-        gap: The most that (cost − optimum) / |optimum| can be.
-        solved: Which instances went to the solver.
-    """
+    """What `Hybrid.__call__` returns, and describes."""
 
     x: Batch
     cost: np.ndarray
@@ -49,22 +41,19 @@ class Hybrid:
     """Keeps each prediction that is feasible and certified to be within `gap` of the optimum, and solves the others.
 
     Args:
-        dual: A `dual` model, or the folder of its run. It gives the lower bound.
-        primal: The model whose predictions are kept, or its folder: one of the same formulation, or of ACOPF if `dual`
-            is of SOCOPF. Default: `dual` itself, which predicts a dispatch for DCOPF and economic dispatch.
+        dual: The folder of a run of the model `dual`, or that model itself. It gives the lower bound.
+        primal: The model whose predictions are kept, or its folder. It is of the same formulation, or of ACOPF if
+            `dual` is of SOCOPF. Default: `dual` itself, which predicts a dispatch for DCOPF and economic dispatch.
         gap: The largest certified gap that is kept, as a fraction.
         tolerance: The largest violation that is kept, in per unit.
-        solver: `fast`, `thorough` or `reference`.
+        solver: What solves the others: `fast`, `thorough` or `reference`.
 
     Example:
         ```python
-        from pglearn_datasets import generate
-        from pglearn_datasets.learn import Hybrid, TensorLoader, train
+        from pglearn_datasets.learn import Hybrid, TensorLoader
 
-        data = generate("14_ieee", 200, "data/14_dc", formulations="DCOPF")
-        train(data, "dual", "runs/dual", epochs=5)
         hybrid = Hybrid("runs/dual", gap=0.01)
-        for batch in TensorLoader(data, formulation="DCOPF", split="test", parts=()):
+        for batch in TensorLoader("data/14_ieee", formulation="DCOPF", split="test", parts=()):
             answers = hybrid(batch)
             print(answers.x["pg"].shape, answers.gap.max(), answers.solved.mean())
         ```
@@ -90,7 +79,17 @@ class Hybrid:
         return f"Hybrid({self._case.case}, {self._primal.physics.name}, gap={self.gap}, tolerance={self.tolerance})"
 
     def __call__(self, batch: Mapping[str, Any]) -> Answers:
-        """Answer a loader's batch, or any inputs that `solve` takes."""
+        """Answer each instance of a batch.
+
+        Args:
+            batch: A `TensorLoader`'s batch, or any inputs that `solve` takes, in per unit.
+
+        Returns:
+            A named tuple of NumPy arrays, with a row for each instance. `x` has every variable by name, and `cost` is
+            their cost. No feasible point costs less than `lower_bound`. `gap` is the most that the true optimality gap
+            can be. `solved` marks the instances that went to the solver. Where that finds no solution, `x`, `cost` and
+            `gap` are NaN.
+        """
         case, formulation = self._case, self._formulation
         whole = whole_inputs(case, self._specs, require_tensors(batch))
         if not len(whole["pd"]):

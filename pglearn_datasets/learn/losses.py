@@ -21,9 +21,22 @@ ERRORS: Mapping[str, Callable[[Tensor, float], Tensor]] = {
 
 
 class SupervisedLoss(nn.Module):
-    """The mean over the variables in `scales` of mean |x − label| / scale. By default, the independent ones at 1.
+    """The error against the labels: the mean of |x − label| / scale for each variable, averaged over the variables.
 
-    With `error="mse"`, each |x − label| / scale is squared.
+    Args:
+        physics: The `Physics` of the dataset and formulation.
+        scales: The variables that count, each with the size of a typical error in per unit, such as `Proxy.scales`.
+            Default: the independent variables, each with a scale of 1.
+        error: `l1`, or `mse` to square each |x − label| / scale.
+
+    Example:
+        ```python
+        from pglearn_datasets.learn import Physics, TensorLoader, losses
+
+        physics, batch = Physics("data/14_ieee"), next(iter(TensorLoader("data/14_ieee")))
+        x = {"pg": physics.labels(batch)["pg"] + 0.01}
+        print(losses.SupervisedLoss(physics, {"pg": 0.1})(batch, x))  # 0.1
+        ```
     """
 
     def __init__(self, physics: Physics, scales: Mapping[str, float] | None = None, error: str = "l1") -> None:
@@ -36,13 +49,35 @@ class SupervisedLoss(nn.Module):
             require_positive(f"The scale of {name}", scale)
 
     def forward(self, batch: Tensors, x: Tensors) -> Tensor:
+        """The loss of a batch, as a scalar tensor.
+
+        Args:
+            batch: A batch in per unit, with its labels.
+            x: The predicted variables by name, each (samples, parts). Those in `scales` are needed.
+        """
         labels, error = self.physics.labels(batch), ERRORS[self.error]
         self.physics._check(x, tuple(self.scales))  # a wrong shape may broadcast
         return torch.stack([error(x[name] - labels[name], scale) for name, scale in self.scales.items()]).mean()
 
 
 class ObjectiveLoss(nn.Module):
-    """f(x) / scale. The default scale is the base case's demand at the mean price, which makes the loss about 1."""
+    """The mean cost over a scale. It needs no labels.
+
+    Alone, it is least when too little is generated. Use it after a repair, or as the base of a penalty.
+
+    Args:
+        physics: The `Physics` of the dataset and formulation.
+        scale: A typical cost. Default: the case's own demand at the generators' mean price, which makes the loss
+            about 1.
+
+    Example:
+        ```python
+        from pglearn_datasets.learn import Physics, TensorLoader, losses
+
+        physics, batch = Physics("data/14_ieee"), next(iter(TensorLoader("data/14_ieee")))
+        print(losses.ObjectiveLoss(physics)(batch, physics.labels(batch)))
+        ```
+    """
 
     def __init__(self, physics: Physics, scale: float | None = None) -> None:
         super().__init__()
@@ -51,11 +86,34 @@ class ObjectiveLoss(nn.Module):
         self.scale = scale or float(price.sum() / max(1, np.count_nonzero(price)) * abs(physics.case.pd.sum())) or 1.0
 
     def forward(self, batch: Tensors, x: Tensors) -> Tensor:
+        """The loss of a batch, as a scalar tensor.
+
+        Args:
+            batch: A batch in per unit. It needs no labels.
+            x: The predicted variables by name, as `Physics.objective` takes them.
+        """
         return self.physics.objective(batch, x).mean() / self.scale
 
 
 class PenaltyLoss(nn.Module):
-    """base + Σ weight·mean(violation) over constraint groups. `weight` is one number, or a mapping by group."""
+    """Another loss, plus the mean violation of each group of constraints times its weight.
+
+    Args:
+        physics: The `Physics` of the dataset and formulation.
+        base: The loss to add to, called as `base(batch, x)`.
+        weight: One weight for all groups, or a weight for each group that counts, under the names that
+            `Physics.violations` gives.
+
+    Example:
+        ```python
+        from pglearn_datasets.learn import Physics, TensorLoader, losses
+
+        physics, batch = Physics("data/14_ieee"), next(iter(TensorLoader("data/14_ieee")))
+        loss = losses.PenaltyLoss(physics, losses.ObjectiveLoss(physics), {"kcl_p": 100})
+        x = physics.labels(batch)
+        print(loss(batch, x), loss(batch, x | {"pg": 0.9 * x["pg"]}))  # falling short does not pay
+        ```
+    """
 
     def __init__(self, physics: Physics, base: nn.Module, weight: float | Mapping[str, float] = 1.0) -> None:
         super().__init__()
@@ -64,14 +122,39 @@ class PenaltyLoss(nn.Module):
         self.weights = _named(weight if isinstance(weight, Mapping) else dict.fromkeys(groups, weight), "group", groups)
 
     def forward(self, batch: Tensors, x: Tensors) -> Tensor:
+        """The loss of a batch, as a scalar tensor.
+
+        Args:
+            batch: A batch in per unit, with labels if `base` needs them.
+            x: Every variable by name, as `Physics.complete` gives them.
+        """
         violations = self.physics.violations(batch, x)
         return self.base(batch, x) + sum(weight * violations[name].mean() for name, weight in self.weights.items())
 
 
 class LagrangianDualLoss(nn.Module):
-    """base + Σ mean(λ·violation) over constraint groups, with one multiplier λ per constraint, from 0.
+    """Another loss, plus violations that are priced by one multiplier for each constraint.
 
-    `update` is the step of dual ascent: λ += step·(the mean violation over the training batches since the last one).
+    Each group of constraints adds the mean of multiplier times violation. The multipliers start at 0, and `update`
+    raises those of the constraints that were broken. So the weights need no tuning by group.
+
+    Args:
+        physics: The `Physics` of the dataset and formulation.
+        base: The loss to add to, called as `base(batch, x)`.
+        step: By how much a mean violation of 1 per unit raises a multiplier.
+
+    Example:
+        ```python
+        from pglearn_datasets.learn import Physics, TensorLoader, losses
+
+        physics, batch = Physics("data/14_ieee"), next(iter(TensorLoader("data/14_ieee")))
+        loss = losses.LagrangianDualLoss(physics, losses.SupervisedLoss(physics), step=100)
+        x = physics.labels(batch)
+        x["pg"] = 0.9 * x["pg"]
+        print(loss(batch, x))
+        loss.update()  # after each epoch
+        print(loss(batch, x))  # the same mistake costs more
+        ```
     """
 
     multipliers: Tensor
@@ -88,6 +171,12 @@ class LagrangianDualLoss(nn.Module):
         self._total = like.new_zeros(len(self.multipliers) + 1)
 
     def forward(self, batch: Tensors, x: Tensors) -> Tensor:
+        """The loss of a batch, as a scalar tensor. In training mode, its violations are noted for `update`.
+
+        Args:
+            batch: A batch in per unit, with labels if `base` needs them.
+            x: Every variable by name, as `Physics.complete` gives them.
+        """
         violations = self.physics.violations(batch, x)
         rows = [violations[name].reshape(-1, size) for name, size in self.sizes.items()]
         means = [row.mean(0) for row in rows]
@@ -98,6 +187,10 @@ class LagrangianDualLoss(nn.Module):
         return self.base(batch, x) + sum((weight * mean).mean() for weight, mean in zip(weights, means, strict=True))
 
     def update(self) -> None:
+        """Raise each multiplier by `step` times its mean violation in the training batches since the last update.
+
+        Call it after each epoch, on every rank. `ProxyTask` does so by itself.
+        """
         total = self._total.to(self.multipliers, copy=True)
         if distributed.is_available() and distributed.is_initialized():
             distributed.all_reduce(total)

@@ -26,11 +26,36 @@ _PER_UNIT = "Physics, the losses and Proxy need per unit: give them the batch as
 
 
 class Physics(nn.Module):
-    """The functions that score a prediction, differentiable and on any device.
+    """A formulation's cost and constraints on one grid, as differentiable functions of tensors.
 
-    `source` is a dataset, or a `Case`. In every method, `batch` maps column names (`input/pd`) to tensors, as a
-    `TensorLoader` gives them, and `x` maps variables (`pg`) to tensors. Without statuses, everything is in service.
-    A column such as `input/smax` takes the place of the case's field.
+    They are the functions that scoring uses. It is a torch module without weights, so it follows `.to(device)` and
+    `.double()`. Its methods take two kinds of dictionary, whose tensors have the samples along the first axis and
+    are in per unit and radians:
+
+    - `batch` maps column names to tensors, as a `TensorLoader` gives them. It needs `input/pd`, for AC and SOC
+      `input/qd`, and for economic dispatch the reserves. Without the statuses, everything is in service. A column
+      such as `input/smax` takes the place of the case's field.
+    - `x` maps variables to tensors, such as `pg` (samples, generators), `vm` (samples, buses) and `pf` (samples,
+      branches).
+
+    Args:
+        source: A dataset's folder or Hub id, or a `Case`.
+        formulation: A formulation's name, or a `Formulation`. A name gets the options that the dataset has for it.
+
+    Attributes:
+        case (Case): The grid, as NumPy arrays.
+        grid (Module): The case's arrays as tensors, under the same names, such as `grid.pgmax`.
+        independent (tuple[str, ...]): The variables that a model must predict. `complete` derives the others.
+
+    Example:
+        ```python
+        from pglearn_datasets.learn import Physics, TensorLoader
+
+        physics, batch = Physics("data/14_ieee"), next(iter(TensorLoader("data/14_ieee", 4)))
+        x = physics.labels(batch)
+        x["pg"] = 0.9 * x["pg"]  # cheaper than the optimum, but short of the demand
+        print(physics.objective(batch, x), physics.violations(batch, x)["kcl_p"].sum(-1))
+        ```
     """
 
     def __init__(self, source: Source | Case, formulation: str | Formulation = "ACOPF") -> None:
@@ -52,34 +77,79 @@ class Physics(nn.Module):
         self._optional = (*STATUSES.values(), *(() if "qg" in formulation.primal else ("qd",)))
         derived = (*self._flow_names(), *(("r", "δf") if self.is_dispatch else ()))
         self.independent = tuple(name for name in formulation.primal if name not in derived)
-        """The variables that a model must predict. `complete` derives the rest."""
 
     def __repr__(self) -> str:
         return f"Physics({self.case.case}, {self.name}, {self.grid.vmin.dtype}, {self.grid.vmin.device})"
 
     def objective(self, batch: Tensors, x: Tensors) -> Tensor:
-        """The cost of each instance."""
+        """The cost of each instance.
+
+        Args:
+            batch: A batch in per unit.
+            x: The prediction. Only what has a price is read: `pg`, for economic dispatch also `δf`, and `qg` if the
+                grid has reactive costs.
+
+        Returns:
+            A tensor of shape (samples,), in the case's currency per hour.
+        """
         self._check(x, ("pg", "δf") if self.is_dispatch else ("pg",))
         self._check(x, ("qg",) * self.formulation.prices_reactive(self.grid))
         return self.formulation.objective(self.grid, self._inputs(batch), x)
 
     def violations(self, batch: Tensors, x: Tensors) -> dict[str, Tensor]:
-        """How far x breaks each constraint, by group; 0 where it holds."""
+        """How far a prediction breaks each constraint.
+
+        Args:
+            batch: A batch in per unit.
+            x: Every variable of the formulation, as `complete` gives them.
+
+        Returns:
+            A tensor for each group of constraints, such as `kcl_p` (samples, buses). It is 0 where a constraint holds,
+            and positive elsewhere.
+        """
         self._check_whole(x)
         return self.formulation.violations(self.grid, self.inputs(batch), x)
 
     def residuals(self, batch: Tensors, x: Tensors) -> dict[str, Tensor]:
-        """Left side − right side of each group of equalities."""
+        """The left side less the right side of each equality. Unlike a violation, it has a sign.
+
+        Args:
+            batch: A batch in per unit.
+            x: Every variable of the formulation, as `complete` gives them.
+
+        Returns:
+            A tensor for each group of equalities, such as `kcl_p` (samples, buses).
+        """
         self._check_whole(x)
         rows = self.formulation.constraints(self.grid, self.inputs(batch), x)
         return {name: row.value for name, row in rows.items() if isinstance(row, Equal)}
 
     def bounds(self, batch: Tensors) -> dict[str, tuple[Tensor, Tensor]]:
-        """The lower and upper limit of each variable that has any. Both are 0 for a part that is out."""
+        """The limits of each variable that has any.
+
+        Args:
+            batch: A batch in per unit.
+
+        Returns:
+            `(lower, upper)` by variable. They broadcast against it: (parts,), or (samples, parts) where they may differ
+            by sample. Both are 0 for a part that is out of service.
+        """
         return self.formulation.implied_bounds(self.grid, self._inputs(batch))
 
     def complete(self, batch: Tensors, x: Tensors) -> dict[str, Tensor]:
-        """Every variable, from the `independent` ones: flows by Ohm's law or PTDF, all reserves left, the least δf."""
+        """Derive the other variables from the `independent` ones.
+
+        Flows follow from Ohm's law, or for economic dispatch from the PTDF. There, each generator also offers all the
+        reserve that it has left, and `δf` is the overload of a soft limit.
+
+        Args:
+            batch: A batch in per unit.
+            x: The `independent` variables: `pg`, `qg`, `vm` and `va` for ACOPF, `pg` and `va` for DCOPF, `pg`, `qg`,
+                `w`, `wr` and `wi` for SOCOPF, and `pg` for economic dispatch.
+
+        Returns:
+            Every variable of the formulation, by name.
+        """
         self._check(x, self.independent)
         inputs, x = self._inputs(batch), dict(x)
         grid = resolve(self.grid, inputs)
@@ -92,11 +162,29 @@ class Physics(nn.Module):
         return {name: x[name] for name in self._shapes}
 
     def grid_of(self, batch: Tensors) -> Grid:
-        """`grid` with the batch's own costs, limits and impedances, which have the batch axis first."""
+        """`grid` with the batch's own costs, limits and impedances laid over it.
+
+        Args:
+            batch: A batch in per unit.
+
+        Returns:
+            An object with the attributes of `grid`. Those that the batch sets have the samples along the first axis.
+        """
         return resolve(self.grid, self._inputs(batch))
 
     def at_buses(self, batch: Tensors, values: Tensor, of: str) -> Tensor:
-        """The sum at each bus of one value per `gen`, `load`, or branch at its `from` or `to` end, if in service."""
+        """Sum values of generators, loads or branches at their buses. Parts that are out of service add nothing.
+
+        What arrives over a DC line is not in the sum of `pg`, but `residuals` counts it.
+
+        Args:
+            batch: A batch in per unit.
+            values: One for each part, (samples, parts).
+            of: `gen`, `load`, or for branches the end to sum at, `from` or `to`.
+
+        Returns:
+            A tensor of shape (samples, buses).
+        """
         if of not in _ENDS:
             raise unknown("kind of part", of, _ENDS)
         require_tensors(batch)
@@ -104,12 +192,27 @@ class Physics(nn.Module):
         return at_buses(self.grid, in_service(values, status), getattr(self.grid, _ENDS[of]))
 
     def across_branches(self, batch: Tensors, values: Tensor) -> Tensor:
-        """A·values: the value at each branch's from bus less that at its to bus; 0 on a branch that is out."""
+        """The value at each branch's from bus less that at its to bus.
+
+        Args:
+            batch: A batch in per unit.
+            values: One for each bus, (samples, buses), such as `va`.
+
+        Returns:
+            A tensor of shape (samples, branches), with 0 for a branch that is out of service.
+        """
         require_tensors(batch)
         return in_service(network.angle_difference(self.grid, values), batch.get("input/branch_status"))
 
     def inputs(self, batch: Tensors) -> dict[str, Tensor]:
-        """The batch's inputs, by their short keys."""
+        """The inputs that the formulation reads, checked for their shapes.
+
+        Args:
+            batch: A batch in per unit.
+
+        Returns:
+            The columns without their prefix: `pd` for `input/pd`, and so on.
+        """
         return self._inputs(batch, reads_demand=True)
 
     def _inputs(self, batch: Tensors, reads_demand: bool = False) -> dict[str, Tensor]:
@@ -141,7 +244,14 @@ class Physics(nn.Module):
         return inputs
 
     def labels(self, batch: Tensors) -> dict[str, Tensor]:
-        """The batch's optimal solution, as an `x`."""
+        """The batch's optimal solutions, as an `x`.
+
+        Args:
+            batch: A batch in per unit.
+
+        Returns:
+            The columns without their prefix: `pg` for `ACOPF/primal/pg`, and so on.
+        """
         require_tensors(batch)
         columns = {name: f"{self.name}/primal/{name}" for name in self._shapes}
         for column in columns.values():

@@ -26,10 +26,35 @@ from pglearn_datasets.storage import Source, open_store
 
 
 class GraphDataset(Dataset):
-    """One graph per sample, in the view `hetero`, `homogeneous` or `opfdata`. What is out of service is left out.
+    """A PyTorch Geometric dataset with one graph for each sample.
 
-    `column_names` is indexed like a graph: `graphs.column_names["bus"]["x"]` names the columns of `graph["bus"].x`.
-    `split` may be a subset, such as `train[:200]`. With `validation`, `val` is that share of `train`, which lacks it.
+    Features are in `x` and `edge_attr`, and labels in `y` and `edge_label`, in per unit and radians. A generator or
+    branch that is out of service is not in the graph. Each graph also has its `row` in the split, its `seed` and its
+    optimal cost, `objective`.
+
+    Args:
+        source: A dataset's folder or Hub id.
+        formulation: The formulation whose solutions are the labels.
+        split: `train`, `val`, `test`, or a subset such as `train[:200]`.
+        view: `hetero` has nodes for buses, generators and loads. `homogeneous` has only the buses. `opfdata` has the
+            stores and columns of PyG's `OPFDataset`.
+        dual: Whether to add the dual solution as labels, such as `dual` and `edge_dual`.
+        validation: The share of the stored `train` split that is `val`, and that `train` then lacks. It has no
+            effect if the dataset stores a validation split.
+        dtype: `torch.float32` or `torch.float64`.
+        transform: A PyG transform, which is applied to each graph.
+
+    Attributes:
+        column_names (dict): The names of the columns of every feature and label. It is indexed like a graph:
+            `column_names["bus"]["x"]` names the columns of `graph["bus"].x`.
+
+    Example:
+        ```python
+        from pglearn_datasets.learn import GraphDataset
+
+        graphs = GraphDataset("data/14_ieee", split="test")
+        print(graphs.column_names["generator"]["y"], graphs[0]["generator"].y)
+        ```
     """
 
     def __init__(
@@ -75,9 +100,15 @@ class GraphDataset(Dataset):
             self.column_names |= names if block.store is None else {block.store: names}
 
     def len(self) -> int:
+        """The number of samples in the split. PyG calls this for `len(graphs)`."""
         return len(self._columns)
 
     def get(self, idx: int) -> Data | HeteroData:
+        """One sample's graph, before the `transform`. PyG calls this for `graphs[idx]`.
+
+        Args:
+            idx: The sample's row in the split.
+        """
         graph = Data() if self.view == "homogeneous" else HeteroData()
         for piece in self._pieces(np.array([idx])):
             if piece.slices is not None:
@@ -87,16 +118,40 @@ class GraphDataset(Dataset):
         return graph
 
     def to_tensors(self, batch: Any) -> dict[str, Tensor]:
-        """The same samples as a `TensorLoader` gives them, on the batch's device: what `Physics` and losses take."""
+        """The same samples as a `TensorLoader` gives them, which is what `Physics` and the losses take.
+
+        Args:
+            batch: A batch of this dataset's graphs.
+
+        Returns:
+            The stored columns by name, on the batch's device, whatever a transform did to the graphs.
+        """
         tensors = read_tensors(self._columns, self._rows(batch), self._dtype)
         return {name: values.to(batch.row.device) for name, values in tensors.items()}
 
     def to_dense(self, batch: Any, outputs: Mapping[Any, Tensor]) -> dict[str, Tensor]:
-        """A model's outputs as `(graphs, parts)` tensors by variable, with 0 for what is out. Differentiable.
+        """Turn a model's outputs for nodes and edges into a tensor for each variable. Gradients pass through.
 
-        `outputs` maps stores (`bus`, `generator`, an edge type) to tensors shaped like their labels; in the
-        homogeneous view, it maps `y`, `gen_y` and `edge_label`. Any of them may be left out. After a transform,
-        rows that it added are ignored; if it merged, dropped or mixed up those of an output, that output is refused.
+        Rows that a transform added are ignored. If it merged, dropped or mixed up the rows of an output, that output
+        is refused.
+
+        Args:
+            batch: A batch of this dataset's graphs.
+            outputs: Tensors shaped like the labels, by store: `bus`, `generator` or an edge type. In the homogeneous
+                view, the keys are `y`, `gen_y` and `edge_label`. Any of them may be left out.
+
+        Returns:
+            The variables by name, such as `pg` (graphs, generators), with 0 for a part that is out of service.
+
+        Example:
+            ```python
+            from pglearn_datasets.learn import GraphDataset, GraphLoader
+
+            graphs = GraphDataset("data/14_ieee")
+            batch = next(iter(GraphLoader(graphs, batch_size=8)))
+            x = graphs.to_dense(batch, batch.y_dict)  # the labels stand in for a model's outputs
+            print({name: values.shape for name, values in x.items()})
+            ```
         """
         rows = self._rows(batch)
         placement = Placement(self.case, batch, lambda name: self._columns.read(name, rows), self._statuses)
@@ -104,7 +159,14 @@ class GraphDataset(Dataset):
 
     @torch.no_grad()
     def to_predictions(self, pairs: Iterable[tuple[Any, Mapping[Any, Tensor]]]) -> dict[str, Tensor]:
-        """`to_dense` of many `(batch, outputs)`, in the dataset's order and with `input/seed`: ready for `evaluate`."""
+        """Join the outputs for many batches into predictions that `evaluate` and `save_predictions` take.
+
+        Args:
+            pairs: Each batch with its outputs, as `to_dense` takes them. Their order does not matter.
+
+        Returns:
+            The variables by name and `input/seed`, on the CPU and in the dataset's order.
+        """
         parts, seen = [], []
         for pair in pairs:
             if isinstance(pair, Data | HeteroData):

@@ -12,9 +12,30 @@ from pglearn_datasets.learn.loading.loader import Loader
 
 
 class GraphLoader(Loader):
-    """The batches of PyG's `DataLoader`, without making and joining one graph per sample.
+    """An iterable of the same batches as PyG's `DataLoader` gives, built whole instead of graph by graph.
 
-    `transform` is applied to each batch. A transform of the dataset needs single graphs, so it runs at PyG's speed.
+    A batch is a `torch_geometric.data.Batch`. It may be changed in place. If the dataset has a `transform`, single
+    graphs are needed after all, and the loader is as slow as PyG's.
+
+    Args:
+        dataset: One `GraphDataset`. To mix grids in a batch, use PyG's `DataLoader`.
+        batch_size: The number of graphs in a batch.
+        shuffle: Whether each pass has a new order.
+        drop_last: Whether to leave out a last batch that is not full.
+        seed: Fixes the order of each epoch.
+        rank: This process's number, from 0. Default: that of `torch.distributed`, if it runs.
+        world_size: The number of processes, which get equal shares of each epoch. To make them equal, a few samples
+            are repeated, or with `drop_last` left out.
+        transform: A function that is applied to each batch, such as a `Normalizer`. It may also be set later, as
+            the attribute `transform`.
+
+    Example:
+        ```python
+        from pglearn_datasets.learn import GraphDataset, GraphLoader
+
+        for batch in GraphLoader(GraphDataset("data/14_ieee"), batch_size=64, shuffle=True):
+            print(batch.num_graphs, batch["bus"].x.shape, batch["generator"].y.shape)
+        ```
     """
 
     def __init__(

@@ -11,23 +11,23 @@ from pglearn_datasets.learn.physics import Physics, Tensors, require_physics
 
 
 class Repair(nn.Module):
-    """A feasible AC point near any prediction. It reads no cost, and has no gradient.
+    """Finds a feasible AC point near any prediction, by Newton steps and if need be an interior-point method.
+
+    It reads no cost, so the point is only as cheap as the prediction was good. It has no gradient: use it after
+    training. It runs on the CPU in float64, wherever the tensors are.
 
     Args:
-        physics: That of ACOPF.
+        physics: The `Physics` of ACOPF.
         tolerance: By how much, in per unit, the result may break a constraint.
 
     Example:
         ```python
-        import torch
-        from pglearn_datasets import load_case
-        from pglearn_datasets.learn import Physics, layers
+        from pglearn_datasets.learn import Physics, TensorLoader, layers
 
-        case = load_case("14_ieee")
-        batch = {"input/pd": torch.tensor(case.pd[None]), "input/qd": torch.tensor(case.qd[None])}
-        outputs, buses = torch.zeros(1, case.G), torch.ones(1, case.N)
-        x = layers.Repair(Physics(case))(batch, {"pg": outputs, "qg": outputs, "vm": buses, "va": 0 * buses})
-        print(x.solved, x.iterations)
+        physics, batch = Physics("data/14_ieee"), next(iter(TensorLoader("data/14_ieee", 4)))
+        guess = {name: values.round(decimals=1) for name, values in physics.labels(batch).items()}
+        x = layers.Repair(physics)(batch, guess)
+        print(x.solved, physics.violations(batch, x)["kcl_p"].max())
         ```
     """
 
@@ -42,12 +42,12 @@ class Repair(nn.Module):
         """Repair each instance.
 
         Args:
-            batch: The `input/` columns.
-            x: The predicted `pg`, `qg`, `vm` and `va`.
+            batch: A batch in per unit. Only its `input/` columns are read.
+            x: The predicted `pg` and `qg` (samples, generators), and `vm` and `va` (samples, buses).
 
         Returns:
-            Every variable by name, with the attributes `solved` and `iterations`. An instance that is not solved has
-            the iterate with the least violation.
+            A dictionary of every AC variable. Its attribute `solved` (samples,) marks the instances that are feasible,
+            and `iterations` counts their steps. Any other instance has the iterate with the least violation.
         """
         from pglearn_datasets.solvers.repair import repair
 

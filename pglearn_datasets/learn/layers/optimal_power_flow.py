@@ -16,27 +16,25 @@ _COSTS = ("c0", "c1", "c2", "kink_slope")
 
 
 class OptimalPowerFlow(nn.Module):
-    """The optimum of each instance, differentiable in its demand and costs through the KKT system.
+    """The solver as a layer: the optimum of each instance, differentiable in its demand and costs.
 
-    Gradients reach `input/pd`, `input/qd`, `input/c1`, `input/c2` and `input/kink_slope`. Outages and other fields are
-    respected, but may not require a gradient. Where an optimum is not unique, or a limit is just about to bind, the
-    derivative is that of the interior-point method's path. It runs on the CPU in float64, wherever the tensors are.
+    Gradients reach `input/pd`, `input/qd`, `input/c1`, `input/c2` and `input/kink_slope`, through the KKT system.
+    Outages and other fields are respected, but may not require a gradient. Where an optimum is not unique, or a limit
+    is just about to bind, the derivative is that of the interior-point method's path. It runs on the CPU in float64,
+    wherever the tensors are.
 
     Args:
-        physics: That of ACOPF, SOCOPF or DCOPF.
+        physics: The `Physics` of ACOPF, SOCOPF or DCOPF.
 
     Example:
         ```python
-        import torch
-        from pglearn_datasets import load_case
-        from pglearn_datasets.learn import Physics, layers
+        from pglearn_datasets.learn import Physics, TensorLoader, layers
 
-        case = load_case("14_ieee")
-        physics, pd = Physics(case).double(), torch.tensor(case.pd[None], requires_grad=True)
-        batch = {"input/pd": pd, "input/qd": torch.tensor(case.qd[None])}
+        physics, batch = Physics("data/14_ieee"), next(iter(TensorLoader("data/14_ieee", 4)))
+        pd = batch["input/pd"].requires_grad_()
         x = layers.OptimalPowerFlow(physics)(batch)
         physics.objective(batch, x).sum().backward()
-        print(pd.grad, x.prices[:, physics.grid.load_bus])  # the same: a price is the cost of one more unit
+        print(pd.grad[0], x.prices[0, physics.grid.load_bus])  # the same: a price is the cost of one more unit
         ```
     """
 
@@ -54,11 +52,12 @@ class OptimalPowerFlow(nn.Module):
         """Solve each instance.
 
         Args:
-            batch: The `input/` columns.
+            batch: A batch in per unit. Only its `input/` columns are read.
 
         Returns:
-            The variables by name, with the attributes `solved` and `prices`, those of active power by bus. An instance
-            that is not solved is NaN, and passes no gradient.
+            A dictionary of every variable. Its attribute `solved` (samples,) marks the instances that have a solution,
+            and `prices` (samples, buses) is the cost of one more per unit of active demand. Any other instance is NaN,
+            and passes no gradient.
         """
         from pglearn_datasets.solvers.sensitivity import Optimum
 

@@ -14,27 +14,26 @@ _UNLIMITED = 1e3  # per unit: the range by which a generator without limits shar
 
 
 class PowerFlow(nn.Module):
-    """Every AC variable from the generators' set points, by Newton's method, with gradients by the implicit function.
+    """A differentiable AC power flow: every AC variable from the generators' set points, by Newton's method.
 
-    It respects the batch's outages and impedances, and is differentiable in the set points, the demand, and the batch's
-    fields. It runs on the CPU in float64, wherever the tensors are.
+    The result obeys Kirchhoff's and Ohm's laws, but may break thermal, voltage and active limits. Gradients reach
+    the set points, the demand, and any impedances and limits in the batch, by the implicit function theorem. It runs
+    on the CPU in float64, wherever the tensors are.
 
     Args:
-        physics: That of ACOPF.
-        reactive_limits: Whether a bus gives up its voltage when its generators reach a limit of qg.
+        physics: The `Physics` of ACOPF.
+        reactive_limits: Whether a bus gives up its voltage when its generators reach a limit of `qg`.
 
     Example:
         ```python
-        import torch
-        from pglearn_datasets import load_case
-        from pglearn_datasets.learn import Physics, layers
+        from pglearn_datasets.learn import Physics, TensorLoader, layers
 
-        case = load_case("14_ieee")
-        batch = {"input/pd": torch.tensor(case.pd)[None], "input/qd": torch.tensor(case.qd)[None]}
-        pg = torch.zeros(1, case.G, dtype=torch.float64, requires_grad=True)
-        x = layers.PowerFlow(Physics(case).double())(batch, pg, torch.ones(1, case.N).double())
+        physics, batch = Physics("data/14_ieee"), next(iter(TensorLoader("data/14_ieee", 4)))
+        labels = physics.labels(batch)
+        pg = labels["pg"].requires_grad_()
+        x = layers.PowerFlow(physics)(batch, pg, labels["vm"])
         x["pg"].sum().backward()  # how the losses depend on each generator
-        print(x.solved, pg.grad)
+        print(x.solved, pg.grad[0])
         ```
     """
 
@@ -48,14 +47,15 @@ class PowerFlow(nn.Module):
         """Solve each instance.
 
         Args:
-            batch: The `input/` columns.
-            pg: By generator. Each island's slack bus adds what is missing: the reference bus, or if no generator there
-                can move, the bus with the widest range.
-            vm: By bus. Only buses with a generator in service read it.
+            batch: A batch in per unit. Only its `input/` columns are read.
+            pg: The active set points, (samples, generators). Each island's slack bus adds what is missing. That is the
+                reference bus or, if no generator there can move, the bus with the widest range.
+            vm: The voltage set points, (samples, buses). Only buses with a generator in service read theirs.
 
         Returns:
-            The variables by name, with the attributes `solved` and `iterations`. An instance that is not solved has
-            its best iterate, and its gradients leave the voltages where they are.
+            A dictionary of every AC variable. Its attribute `solved` (samples,) marks the instances that converged, and
+            `iterations` counts their steps. Any other instance has its best iterate, and its gradients leave the
+            voltages where they are.
         """
         from pglearn_datasets.solvers.power_flow import by_mismatch, solve_power_flow
 

@@ -16,22 +16,86 @@ Limit = Tensor | np.ndarray | float
 
 
 def clamp(x: Tensor, lower: Limit | None, upper: Limit | None) -> Tensor:
-    """min(max(x, lower), upper)."""
+    """Cut values off at their limits: min(max(x, lower), upper).
+
+    It reaches the limits exactly, but a value beyond them gets no gradient.
+
+    Args:
+        x: A network's output, (samples, parts) or any other shape.
+        lower: The lower limits: a tensor, array or number that broadcasts against `x`. It may be −∞.
+        upper: The upper limits, likewise. They may be ∞, or equal to `lower`.
+
+    Example:
+        ```python
+        import torch
+        from pglearn_datasets.learn import layers
+
+        print(layers.clamp(torch.tensor([-3.0, 0.5, 3.0]), 0, 2))  # 0, 0.5, 2
+        ```
+    """
     return x.clamp(*(None if limit is None else _like(x, limit) for limit in (lower, upper)))
 
 
 def sigmoid(x: Tensor, lower: Limit, upper: Limit) -> Tensor:
-    """lower + (upper − lower)·σ(x). Where a limit is infinite, `softplus`."""
+    """Map values to between their limits: lower + (upper − lower)·σ(x).
+
+    0 goes to the middle. Where a limit is infinite, it acts as `softplus`.
+
+    Args:
+        x: A network's output, (samples, parts) or any other shape.
+        lower: The lower limits: a tensor, array or number that broadcasts against `x`. It may be −∞.
+        upper: The upper limits, likewise. They may be ∞, or equal to `lower`.
+
+    Example:
+        ```python
+        import torch
+        from pglearn_datasets.learn import layers
+
+        print(layers.sigmoid(torch.tensor([-3.0, 0.5, 3.0]), 0, 2))  # 0.10, 1.24, 1.91
+        ```
+    """
     return _bounded(x, lower, upper, lambda low, high: low + (high - low) * x.sigmoid())
 
 
 def tanh(x: Tensor, lower: Limit, upper: Limit) -> Tensor:
-    """lower + (upper − lower)·(1 + tanh x)/2. Where a limit is infinite, `softplus`."""
+    """Map values to between their limits: lower + (upper − lower)·(1 + tanh x)/2.
+
+    It is twice as steep as `sigmoid`. Where a limit is infinite, it acts as `softplus`.
+
+    Args:
+        x: A network's output, (samples, parts) or any other shape.
+        lower: The lower limits: a tensor, array or number that broadcasts against `x`. It may be −∞.
+        upper: The upper limits, likewise. They may be ∞, or equal to `lower`.
+
+    Example:
+        ```python
+        import torch
+        from pglearn_datasets.learn import layers
+
+        print(layers.tanh(torch.tensor([-3.0, 0.5, 3.0]), 0, 2))  # 0.00, 1.46, 2.00
+        ```
+    """
     return _bounded(x, lower, upper, lambda low, high: low + (high - low) * (1 + x.tanh()) / 2)
 
 
 def softplus(x: Tensor, lower: Limit, upper: Limit) -> Tensor:
-    """x + softplus(lower − x) − softplus(x − upper): a smooth clamp."""
+    """A smooth clamp: x + softplus(lower − x) − softplus(x − upper).
+
+    A value that is far from both limits stays as it is.
+
+    Args:
+        x: A network's output, (samples, parts) or any other shape.
+        lower: The lower limits: a tensor, array or number that broadcasts against `x`. It may be −∞.
+        upper: The upper limits, likewise. They may be ∞, or equal to `lower`.
+
+    Example:
+        ```python
+        import torch
+        from pglearn_datasets.learn import layers
+
+        print(layers.softplus(torch.tensor([-3.0, 0.5, 3.0]), 0, 2))  # 0.04, 0.77, 1.74
+        ```
+    """
 
     # Written as a correction to the clamp, so that a large x does not cancel itself. An absent limit adds e^(−∞) = 0.
     def bump(distance: Tensor) -> Tensor:
@@ -43,9 +107,25 @@ def softplus(x: Tensor, lower: Limit, upper: Limit) -> Tensor:
 
 
 def power_balance(pg: Tensor, lower: Limit, upper: Limit, demand: Limit) -> Tensor:
-    """Σpg = demand, by moving every unit the same share of the way to its upper limit, or to its lower one.
+    """Make the generators meet the demand, each moving the same share of the way to its upper or its lower limit.
 
-    `pg` must be within its limits, and stays so. If they do not allow the demand, every unit ends at its limit.
+    Args:
+        pg: The dispatch, (samples, generators). It must be within its limits.
+        lower: The generators' lower limits, as `Physics.bounds` gives them.
+        upper: Their upper limits.
+        demand: The total to generate, (samples,).
+
+    Returns:
+        A dispatch within the limits that sums to `demand`. If they do not allow that, every generator is at its limit.
+
+    Example:
+        ```python
+        import torch
+        from pglearn_datasets.learn import layers
+
+        pg, lower, upper = torch.tensor([[1.0, 1.0]]), torch.zeros(2), torch.tensor([2.0, 4.0])
+        print(layers.power_balance(pg, lower, upper, demand=torch.tensor([4.0])))  # 1.5, 2.5
+        ```
     """
     lower, upper, demand = _like(pg, lower), _like(pg, upper), _total("demand", demand, pg)
     shortage = (demand - pg.sum(-1))[..., None]
@@ -56,10 +136,27 @@ def power_balance(pg: Tensor, lower: Limit, upper: Limit, demand: Limit) -> Tens
 
 
 def reserves(pg: Tensor, upper: Limit, rmax: Limit, requirement: Limit) -> Tensor:
-    """A dispatch with the same total that leaves Σ min(rmax, upper − pg) ≥ requirement, if any such dispatch does.
+    """Shift a dispatch until it leaves the required reserves: Σ min(rmax, upper − pg) ≥ requirement.
 
-    Power moves from the units above upper − rmax, which frees reserves, to those below it, which costs none.
-    With rmax ≤ upper − lower, `pg` stays within its limits.
+    Power moves from the generators above upper − rmax, which frees reserves, to those below it, which costs none.
+
+    Args:
+        pg: The dispatch, (samples, generators). It stays within its limits if rmax ≤ upper − lower.
+        upper: The generators' upper limits.
+        rmax: The most reserve that each can offer, as in `input/rmax`.
+        requirement: The total reserve that is needed, (samples,).
+
+    Returns:
+        A dispatch with the same total. It meets the requirement if any such dispatch does.
+
+    Example:
+        ```python
+        import torch
+        from pglearn_datasets.learn import layers
+
+        pg, upper, rmax = torch.tensor([[2.0, 0.0]]), torch.tensor([2.0, 2.0]), torch.ones(2)
+        print(layers.reserves(pg, upper, rmax, requirement=torch.tensor([1.5])))  # 1.5, 0.5
+        ```
     """
     upper, rmax, requirement = _like(pg, upper), _like(pg, rmax), _total("requirement", requirement, pg)
     above = (pg - (upper - rmax)).clamp(min=0)
@@ -72,7 +169,21 @@ def reserves(pg: Tensor, upper: Limit, rmax: Limit, requirement: Limit) -> Tenso
 
 
 def slack_angle(va: Tensor, ref_bus: int | Tensor) -> Tensor:
-    """va − va[ref_bus], which changes no flow. With islands, give each bus's own: `physics.grid.island_ref`."""
+    """Shift all angles so that the reference bus has 0. No flow changes.
+
+    Args:
+        va: The angles in radians, (samples, buses).
+        ref_bus: The reference bus, from 0. For a grid with islands, give each bus's own reference bus, which is
+            `physics.grid.island_ref`. That serves any other grid too.
+
+    Example:
+        ```python
+        import torch
+        from pglearn_datasets.learn import layers
+
+        print(layers.slack_angle(torch.tensor([[0.1, 0.3, -0.2]]), ref_bus=0))  # 0, 0.2, -0.3
+        ```
+    """
     return va - (va[..., ref_bus] if getattr(ref_bus, "ndim", 0) else va[..., ref_bus, None])
 
 
@@ -85,10 +196,28 @@ def angle_differences(
     status: Tensor | None = None,
     anchor: Tensor | None = None,
 ) -> Tensor:
-    """anchor + t·(va − anchor), with the largest t ≤ 1 that keeps every branch in service within its angle limits.
+    """Scale the angles down until every branch in service is within its angle limits.
 
-    `anchor` must meet the limits. The default, all zeros, does if lower ≤ 0 ≤ upper. Clamping each difference
-    instead would give differences that no bus angles have, since they must add up to 0 around every loop.
+    The result is anchor + t·(va − anchor), with the largest t ≤ 1 that will do. Clamping each difference instead
+    would give differences that no bus angles have, since they must add up to 0 around every loop.
+
+    Args:
+        va: The angles in radians, (samples, buses).
+        bus_fr: Each branch's from bus, as in `physics.grid.bus_fr`.
+        bus_to: Each branch's to bus.
+        lower: The least angle difference of each branch, as in `physics.grid.dvamin`.
+        upper: The largest, as in `physics.grid.dvamax`.
+        status: Which branches are in service, as in `input/branch_status`. Default: all.
+        anchor: Angles that meet the limits. The default, all zeros, does so if lower ≤ 0 ≤ upper.
+
+    Example:
+        ```python
+        import torch
+        from pglearn_datasets.learn import layers
+
+        va, bus_fr, bus_to = torch.tensor([[0.0, -1.0, -1.2]]), torch.tensor([0, 1]), torch.tensor([1, 2])
+        print(layers.angle_differences(va, bus_fr, bus_to, -0.5, 0.5))  # 0, -0.5, -0.6
+        ```
     """
     anchor = torch.zeros_like(va) if anchor is None else anchor
     start = anchor[..., bus_fr] - anchor[..., bus_to]

@@ -65,12 +65,24 @@ class Loader(ABC):
         return batches if self.transform is None else map(self.transform, batches)
 
     def set_epoch(self, epoch: int) -> None:
-        """Give the next pass the order of this epoch, as when a run is resumed."""
+        """Give the next pass the order of this epoch, as when a run is resumed. Otherwise the loader counts by itself.
+
+        Args:
+            epoch: The epoch's number, from 0.
+        """
         require_count("epoch", epoch, 0)
         self._epoch = epoch
 
     def hold_out(self, fraction: float = 0.1, seed: int = 0) -> tuple[Self, Self]:
-        """A loader of the rows to train on, and one of a random `fraction` to validate on, which does not shuffle."""
+        """Split a loader of training data in two, with no sample in both.
+
+        Args:
+            fraction: The share of the samples to validate on, above 0 and below 1.
+            seed: Fixes which samples those are.
+
+        Returns:
+            The loader to train on, and the one to validate on, which neither shuffles nor drops a batch.
+        """
         require_training(self, "A validation split is carved from")
         held = held_out(len(self.rows), fraction, seed)
         train, validation = copy.copy(self), copy.copy(self)

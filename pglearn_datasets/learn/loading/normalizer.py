@@ -18,10 +18,24 @@ _GRAPH_LABELS = ("y", "edge_label", "gen_y", "dual", "edge_dual", "gen_dual")
 
 @dataclass(frozen=True)
 class Normalizer:
-    """(value − mean) / std for each feature of a tensor batch or a graph. A feature that never varies has std 1.
+    """Standardises each feature of a batch of tensors or of graphs, as (value − mean) / std.
 
-    One that is sometimes infinite, as an absent limit is, stays as it is.
-    The keys are column names (`input/pd`), or a graph's store and attribute (`bus/x`, `bus__branch__bus/edge_attr`).
+    Make one with `fit`. Then `normalize(batch)` gives a normalised copy, and columns that it was not fitted on stay
+    as they are. `Physics` and the losses need the batch in per unit, so normalise only what your network reads.
+
+    Args:
+        mean: The means, by column (`input/pd`), or by a graph's store and attribute (`bus/x`,
+            `bus__branch__bus/edge_attr`). Each has one entry for each feature.
+        std: The standard deviations, under the same names.
+
+    Example:
+        ```python
+        from pglearn_datasets.learn import Normalizer, TensorLoader
+
+        train = TensorLoader("data/14_ieee")
+        normalize = Normalizer.fit(train)
+        print(normalize(next(iter(train)))["input/pd"].std(0))  # about 1 for each load
+        ```
     """
 
     mean: Mapping[str, Tensor]
@@ -29,7 +43,16 @@ class Normalizer:
 
     @classmethod
     def fit(cls, loader: Loader, labels: bool = False) -> Self:
-        """Fit the inputs, and the labels if asked, on all rows of a training loader. Every rank gets the same."""
+        """Measure the means and standard deviations over all samples of a loader. Every rank gets the same.
+
+        A feature that never varies gets a std of 1. One that is sometimes infinite, as an absent limit is, is left
+        as it is.
+
+        Args:
+            loader: A `TensorLoader` or `GraphLoader` of training data. Validation and test data are refused. Its
+                `transform` is not applied.
+            labels: Whether to normalise the labels too, and not only the inputs.
+        """
         require_training(loader, "A Normalizer is fitted on")
         if not len(loader.rows):
             raise PGLearnError("A Normalizer needs at least one training sample.")
@@ -61,7 +84,12 @@ class Normalizer:
         return self._mapped(batch, lambda values, mean, std: marked((values - mean) / std))
 
     def inverse(self, batch: Any) -> Any:
-        """A copy in the original units."""
+        """A copy in the original units.
+
+        Args:
+            batch: A normalised batch or graph. To scale a prediction back, put it under its label's name, such as
+                `ACOPF/primal/pg`.
+        """
         return self._mapped(batch, lambda values, mean, std: torch.addcmul(mean, values, std))
 
     def _mapped(self, batch: Any, function: Callable[[Tensor, Tensor, Tensor], Tensor]) -> Any:

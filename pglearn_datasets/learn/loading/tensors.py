@@ -17,11 +17,40 @@ from pglearn_datasets.storage import Source
 
 
 class TensorLoader(Loader):
-    """Batches that map column names (`input/pd`, `ACOPF/primal/pg`) to batch-first tensors.
+    """An iterable of batches of tensors, read straight from a dataset's memory-mapped columns.
 
-    `source` is a dataset's folder or Hub id, of which `formulation`, `split` and `parts` choose what to load; or a
-    `datasets.Dataset`, which is taken as it is. Text columns are left out. `dtype=None` keeps the stored precision.
-    `split` may be a subset, such as `train[:200]`. With `validation`, `val` is that share of `train`, which lacks it.
+    A batch is a dictionary from column names to tensors, with the samples along the first axis. It has `input/pd`
+    and `input/qd` (samples, loads), the booleans `input/gen_status` and `input/branch_status`, `input/seed`, any
+    other inputs, and labels such as `ACOPF/primal/pg` (samples, generators). Values are in per unit and radians.
+    Text columns are left out. `len(loader)` is the number of batches.
+
+    Args:
+        source: A dataset's folder or Hub id. Or a `datasets.Dataset`, which may be filtered but not streamed: it is
+            taken as it is, whatever `formulation`, `split` and `parts` say.
+        batch_size: The number of samples in a batch.
+        shuffle: Whether each pass has a new order.
+        formulation: The formulation whose labels are loaded.
+        split: `train`, `val`, `test`, or a subset such as `train[:200]`.
+        parts: The labels to load, of `primal`, `dual` and `meta`. `()` loads the inputs alone.
+        validation: The share of the stored `train` split that is `val`, and that `train` then lacks. It has no
+            effect if the dataset stores a validation split.
+        columns: The names of the columns that a batch holds. Default: all numeric ones that are loaded.
+        dtype: The type of the floating-point columns. `None` keeps the stored one.
+        drop_last: Whether to leave out a last batch that is not full.
+        seed: Fixes the order of each epoch.
+        rank: This process's number, from 0. Default: that of `torch.distributed`, if it runs.
+        world_size: The number of processes, which get equal shares of each epoch. To make them equal, a few samples
+            are repeated, or with `drop_last` left out.
+        transform: A function that is applied to each batch, such as a `Normalizer`. It may also be set later, as
+            the attribute `transform`.
+
+    Example:
+        ```python
+        from pglearn_datasets.learn import TensorLoader
+
+        for batch in TensorLoader("data/14_ieee", batch_size=64, shuffle=True):
+            print(batch["input/pd"].shape, batch["ACOPF/primal/pg"].shape)
+        ```
     """
 
     def __init__(

@@ -61,19 +61,24 @@ def read_tensor_file(path: Path) -> Any:
 
 
 def load_model(run: str | os.PathLike[str], source: Source | Case | None = None) -> Any:
-    """A trained model, on the CPU. No code in the file is run.
+    """Load the model of a run. No dataset is needed, and no code in the file is run.
 
     Args:
         run: The folder that `train` wrote, or its `model.pt`.
-        source: A dataset or a `Case` to use it on, in place of its first source. Only `graph` takes another grid.
+        source: A dataset or a `Case` to use the model on, in place of its first source. Only `graph` takes another
+            grid than its own.
+
+    Returns:
+        A torch module on the CPU, in eval mode. `model(batch)` gives the variables by name, and any duals under names
+        such as `dual/kcl_p`. `model.predict(batches)` is that of `Proxy`, and `model.physics` is its `Physics`. The
+        model `feasible` also has `model.guess(batch)`, its prediction before the repair.
 
     Example:
         ```python
-        from pglearn_datasets import generate
-        from pglearn_datasets.learn import TensorLoader, load_model, train
+        from pglearn_datasets.learn import TensorLoader, load_model
 
-        train(data := generate("14_ieee", 50, "data/14_ieee"), "mlp", "runs/mlp", epochs=1)
-        predictions = load_model("runs/mlp").predict(TensorLoader(data, split="test"))
+        batch = next(iter(TensorLoader("data/14_ieee", 2, split="test")))
+        print(load_model("runs/mlp")(batch)["pg"], batch["ACOPF/primal/pg"])
         ```
     """
     path = local_path(run, "run")

@@ -38,7 +38,16 @@ class Model(nn.Module):
 
     @torch.no_grad()
     def predict(self, batches: Iterable[Tensors] | Tensors) -> dict[str, Tensor]:
-        """The predictions for all batches, on the CPU, and `input/seed` if they have it: ready for `evaluate`."""
+        """Predict many batches, in eval mode and without gradients.
+
+        Args:
+            batches: A `TensorLoader`, any other iterable of batches, or one batch. They are moved to the model's device
+                and type.
+
+        Returns:
+            The variables by name on the CPU, with `input/seed` if the batches have it. `evaluate` and
+            `save_predictions` take them as they are.
+        """
         like, parts, training = self.physics.grid.vmin, [], self.training
         self.eval()
         try:

@@ -33,22 +33,26 @@ def predict(
     device: str | torch.device | None = None,
     progress: bool = True,
 ) -> Path:
-    """Write a trained model's timed predictions for a dataset, and return the file's path.
+    """Write a trained model's predictions for a dataset, with the time that they take.
 
     Args:
         run: The folder that `train` wrote, or its `model.pt`.
         source: A dataset of the model's grid. For the model `graph`, that of any grid.
         out: The file to write, which must not exist.
-        split: The rows to predict, such as `test` or `test[:100]`.
+        split: The samples to predict, such as `test` or `test[:100]`. They must be of one stored split.
         device: `cpu`, `cuda`, `cuda:N` or `mps`. Default: `cuda` if there is one.
+        progress: Whether to show a bar.
+
+    Returns:
+        The file's path, which `evaluate` takes.
 
     Example:
         ```python
-        from pglearn_datasets import evaluate, generate
-        from pglearn_datasets.learn import predict, train
+        from pglearn_datasets import evaluate
+        from pglearn_datasets.learn import predict
 
-        train(generate("14_ieee", 50, "data/14"), "graph", "runs/graph", epochs=1)
-        report = evaluate(predict("runs/graph", generate("30_ieee", 50, "data/30"), "on-30.h5"))
+        path = predict("runs/mlp", "data/14_ieee", out="on-train.h5", split="train")
+        print(evaluate(path)["optimality_gap"])
         ```
     """
     path, chosen = local_path(out, "file to save the predictions in"), chosen_device(device)

@@ -34,11 +34,31 @@ _CALIBRATION_VALUES = 2**24
 
 
 class Proxy(Model):
-    """Standardise the inputs, run a network, repair its output, and derive the other variables.
+    """A model from a batch's inputs to a whole solution, for one grid and any formulation.
 
-    `bounds` names the layer that keeps variables within their limits. `balance` adds E2ELR's power balance and
-    reserve repairs. With `outages`, the network also reads the statuses, and with `fields` those of the case that
-    differ by sample, such as `c1`. Repairs and flows always respect both.
+    It standardises the inputs, runs a network, brings the outputs within their limits, and derives the other
+    variables. So bounds, reference angles and Ohm's law hold by construction. Repairs and flows always respect a
+    batch's outages and fields, even if the network does not read them. Call `calibrate` before you train it.
+
+    Args:
+        physics: The `Physics` of the dataset and formulation.
+        network: `mlp`, or `gnn` for message passing between the buses.
+        width: The units in each hidden layer.
+        depth: The number of hidden layers or rounds, up to 1,000. An `mlp` of depth 0 is a linear regression.
+        bounds: The layer that keeps variables within their limits: `clamp`, `sigmoid`, `tanh` or `softplus`.
+        balance: Whether to add E2ELR's repairs of the power balance and the reserves. Only for economic dispatch.
+        outages: Whether the network reads the statuses. Set it if the data has outages.
+        fields: The fields of the case that the network reads, because they differ by sample, such as `["c1", "smax"]`.
+        activation: `silu`, `relu`, `gelu`, `tanh` or `sigmoid`.
+
+    Example:
+        ```python
+        from pglearn_datasets.learn import Physics, Proxy, TensorLoader
+
+        regression = Proxy(Physics("data/14_ieee"), depth=0).calibrate(TensorLoader("data/14_ieee"))
+        predictions = regression.predict(TensorLoader("data/14_ieee", split="test"))
+        print({name: values.shape for name, values in predictions.items()})
+        ```
     """
 
     def __init__(
@@ -92,7 +112,14 @@ class Proxy(Model):
         return NETWORKS[network](self.physics, self._inputs, self._outputs, width, depth, activation)
 
     def forward(self, batch: Tensors) -> dict[str, Tensor]:
-        """Every primal variable, from a batch's `input/` columns."""
+        """Predict one batch, with gradients.
+
+        Args:
+            batch: A batch in per unit, on the model's device. Only its `input/` columns are read.
+
+        Returns:
+            Every variable of the formulation by name, each (samples, parts).
+        """
         batch = self._narrowed(batch)
         inputs, bounds = self.physics.inputs(batch), self.physics.bounds(batch)
         if self.settings["balance"]:  # every unit must leave room for its least reserve
@@ -112,7 +139,14 @@ class Proxy(Model):
 
     @torch.no_grad()
     def calibrate(self, train: Loader) -> Self:
-        """Fit the scales of inputs and outputs, and an MLP's linear part, on the training data. Call it first."""
+        """Fit the scales of the inputs and outputs and, for an `mlp` with `clamp`, the regression that it starts from.
+
+        Args:
+            train: A `TensorLoader` of training data, with labels. Its `transform` is not applied.
+
+        Returns:
+            The model itself.
+        """
         batch = self._sample(train)
         inputs = self._read(self.physics.inputs(batch), self.physics.grid_of(batch))
         labels = self.physics.labels(batch)

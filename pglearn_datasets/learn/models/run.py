@@ -54,39 +54,46 @@ def train(
     start: str | os.PathLike[str] | None = None,
     resume: bool = False,
 ) -> Path:
-    """Train a ready-made model, and return the path of its `predictions.h5`. A setting left at None is the model's own.
+    """Train a ready-made model, and predict the test split with it. A setting that is None is the model's own.
 
     Args:
-        source: A dataset, or a list of them. They must be of one grid, unless the model is `graph`.
+        source: A dataset's folder or Hub id, or a list of them. They must be of one grid, unless the model is `graph`.
         model: One of `mlp`, `penalty`, `ldf`, `e2elr`, `gnn`, `graph`, `feasible` or `dual`.
-        out: A new or empty folder. It also gets `model.pt`, `training.json`, and `predictions-2.h5` and so on for the
-            further sources.
-        formulation: Default: ACOPF, or the dataset's only one.
-        epochs: Passes over the training rows.
-        batch_size: Samples per step.
-        learning_rate: The peak of the schedule.
-        width: Units in each hidden layer.
-        depth: Hidden layers, or rounds of message passing.
-        penalty: The weight of violations, or LDF's dual step.
-        validation: The share of the training rows to hold out, if the dataset stores no validation split. 0 for none.
-        seed: Fixes the weights, the shuffling and the validation rows.
+        out: A new or empty folder, or that of an interrupted run. It gets `model.pt`, `training.json` and
+            `predictions.h5`, and `predictions-2.h5` and so on for further sources.
+        formulation: Default: that of `start`, or the dataset's only one, or ACOPF. `e2elr` prefers economic dispatch,
+            with soft limits if both exist. `dual` prefers DCOPF, then SOCOPF, then economic dispatch.
+        epochs: The number of passes over the training samples.
+        batch_size: The number of samples in a step.
+        learning_rate: The rate rises to this over the first tenth of the steps, and then falls to 0.
+        width: The units in each hidden layer.
+        depth: The number of hidden layers, residual blocks or rounds of message passing, up to 1,000.
+        penalty: The weight of violations for `penalty`, `graph` and `dual`, or the dual step for `ldf`.
+        validation: The share of the training samples to hold out and score after each epoch. A stored validation split
+            takes their place. 0 turns validation off.
+        seed: Fixes the weights, the shuffling and the validation samples.
         device: `cpu`, `cuda`, `cuda:N` or `mps`. Default: `cuda` if there is one.
-        progress: Whether to show a bar.
-        optimizer: `adam`, `adamw` or `sgd`.
-        activation: `silu`, `relu`, `gelu`, `tanh` or `sigmoid`.
-        loss: The error against the labels, `l1` or `mse`.
-        keep: The epoch whose weights are kept: the `best` by validation, or the `last`.
-        split: The rows to learn from, such as `train[:200]`.
-        start: A run to fine-tune, whose model is the first guess.
-        resume: Continue the run in `out`, or return it if it is complete. Other settings than its own are refused.
+        progress: Whether to show bars.
+        optimizer: `adam` (the default), `adamw` with a weight decay of 0.01, or `sgd` without momentum. The models'
+            own learning rates are meant for Adam.
+        activation: `silu` (the default), `relu`, `gelu`, `tanh` or `sigmoid`.
+        loss: The error against the labels, `l1` (the default) or `mse`. `e2elr`, `dual` and `feasible` have no choice.
+        keep: The epoch whose weights are kept: the `best` by validation (the default), or the `last`.
+        split: The samples to learn from, such as `train[:200]`. Test samples are refused.
+        start: The folder of a run to fine-tune, whose model is the first guess.
+        resume: Whether to insist on the run in `out`: it is continued, or returned if it is complete, and other
+            settings than its own are refused.
+
+    Returns:
+        The path of `predictions.h5`, which `evaluate` takes.
 
     Example:
         ```python
-        from pglearn_datasets import evaluate, generate
+        from pglearn_datasets import evaluate
         from pglearn_datasets.learn import train
 
-        data = generate("14_ieee", 100, "data/14_ieee")
-        report = evaluate(train(data, "penalty", "runs/penalty", epochs=2, resume=True))
+        predictions = train("data/14_ieee", "penalty", out="runs/penalty", epochs=20)
+        print(evaluate(predictions)["optimality_gap"])
         ```
     """
     sources: list[Any] = list(source) if isinstance(source, list | tuple) else [source]

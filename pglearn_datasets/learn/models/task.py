@@ -19,10 +19,32 @@ class DivergedError(PGLearnError):
 
 
 class ProxyTask(lightning.LightningModule):
-    """Minimise `loss(batch, model(batch))` with Adam and a one-cycle learning rate.
+    """A Lightning module that trains any model with any loss.
 
-    Lagrangian multipliers are updated after each epoch. Validation logs `val_loss`, `val_gap` and `val_violation`,
-    which is the sum over all constraints; or, if given, whatever `scores(model, batch)` returns.
+    It minimises `loss(batch, model(batch))` with Adam. After each epoch it updates any `LagrangianDualLoss`, and
+    stops with an error if the weights are no longer finite.
+
+    Args:
+        physics: The `Physics` of the dataset and formulation.
+        model: A `Proxy`, or any module that maps a batch to every variable, as `Physics.complete` gives them.
+        loss: A module that is called as `loss(batch, x)`.
+        learning_rate: The rate rises to this over the first tenth of the steps, and then falls to 0.
+        scores: A function `scores(model, batch)` that returns scalar tensors by name. Validation logs these in place
+            of its own.
+
+    Example:
+        ```python
+        import lightning
+        from pglearn_datasets.learn import Physics, Proxy, ProxyTask, TensorLoader, losses
+
+        physics = Physics("data/14_ieee")
+        train, validation = TensorLoader("data/14_ieee", 32, shuffle=True).hold_out(0.1)
+        model = Proxy(physics, width=64).calibrate(train)
+        task = ProxyTask(physics, model, losses.SupervisedLoss(physics, model.scales))
+        trainer = lightning.Trainer(max_epochs=5, logger=False, enable_checkpointing=False)
+        trainer.fit(task, train, validation)
+        print(trainer.callback_metrics)
+        ```
     """
 
     def __init__(
@@ -40,12 +62,23 @@ class ProxyTask(lightning.LightningModule):
         self.scores = scores
 
     def forward(self, batch: Tensors) -> dict[str, Tensor]:
+        """The model's prediction.
+
+        Args:
+            batch: A batch in per unit.
+        """
         return self.model(batch)
 
     def training_step(self, batch: Tensors) -> Tensor:
+        """Lightning's hook for the loss of a training batch.
+
+        Args:
+            batch: A batch in per unit.
+        """
         return self.loss(batch, self(batch))
 
     def on_train_epoch_end(self) -> None:
+        """Lightning's hook after an epoch. It checks the weights, and updates the multipliers."""
         self.finish_epoch(self.current_epoch + 1)
 
     def finish_epoch(self, number: int) -> None:
@@ -60,6 +93,14 @@ class ProxyTask(lightning.LightningModule):
                 loss.update()
 
     def validation_step(self, batch: Tensors) -> None:
+        """Lightning's hook that logs the means of a validation batch.
+
+        They are `val_loss`, `val_violation`, which is the sum over all constraints in per unit, and with labels
+        `val_gap`, the optimality gap as a fraction.
+
+        Args:
+            batch: A batch in per unit.
+        """
         self.log_dict(self.validation_scores(batch), prog_bar=True, batch_size=len(batch["input/pd"]), sync_dist=True)
 
     def validation_scores(self, batch: Tensors) -> Mapping[str, Tensor]:
@@ -74,6 +115,7 @@ class ProxyTask(lightning.LightningModule):
         return scores | {"val_violation": torch.as_tensor(violation) / len(x["pg"])}
 
     def configure_optimizers(self) -> Any:
+        """Lightning's hook for Adam and its schedule, which needs the Trainer's `max_epochs` or `max_steps`."""
         steps = self.trainer.estimated_stepping_batches
         if not 0 < steps < float("inf"):
             raise PGLearnError("The learning rate's cycle needs a length. Give the Trainer max_epochs or max_steps.")
