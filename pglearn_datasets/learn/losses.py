@@ -68,7 +68,7 @@ class ObjectiveLoss(nn.Module):
     Args:
         physics: The `Physics` of the dataset and formulation.
         scale: A typical cost. Default: the case's own demand at the generators' mean price, which makes the loss
-            about 1.
+            of the order of 1.
 
     Example:
         ```python

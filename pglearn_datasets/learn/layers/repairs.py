@@ -51,7 +51,7 @@ def sigmoid(x: Tensor, lower: Limit, upper: Limit) -> Tensor:
         import torch
         from pglearn_datasets.learn import layers
 
-        print(layers.sigmoid(torch.tensor([-3.0, 0.5, 3.0]), 0, 2))  # 0.10, 1.24, 1.91
+        print(layers.sigmoid(torch.tensor([-3.0, 0.5, 3.0]), 0, 2))  # 0.09, 1.24, 1.91
         ```
     """
     return _bounded(x, lower, upper, lambda low, high: low + (high - low) * x.sigmoid())

@@ -34,6 +34,7 @@ class ProxyTask(lightning.LightningModule):
 
     Example:
         ```python
+        import logging
         import lightning
         from pglearn_datasets.learn import Physics, Proxy, ProxyTask, TensorLoader, losses
 
@@ -41,6 +42,7 @@ class ProxyTask(lightning.LightningModule):
         train, validation = TensorLoader("data/14_ieee", 32, shuffle=True).hold_out(0.1)
         model = Proxy(physics, width=64).calibrate(train)
         task = ProxyTask(physics, model, losses.SupervisedLoss(physics, model.scales))
+        logging.getLogger("lightning.pytorch").setLevel(logging.WARNING)  # hides its tips
         trainer = lightning.Trainer(max_epochs=5, logger=False, enable_checkpointing=False)
         trainer.fit(task, train, validation)
         print(trainer.callback_metrics)
