@@ -27,6 +27,7 @@ from pglearn_datasets.grid.case import Case, DCModel, Network
 from pglearn_datasets.grid.formats.cost_table import Costs
 from pglearn_datasets.grid.reader import Choices
 from pglearn_datasets.paths import local_path
+from pglearn_datasets.progress import notices
 from pglearn_datasets.solvers import ModelSpec
 from pglearn_datasets.solvers.batch import default_inputs
 from pglearn_datasets.storage import Header, Source
@@ -138,7 +139,7 @@ def generate(
         scheduler: Solve on the Dask cluster at this address, or in SLURM jobs with `"slurm"`. Needs the `cluster`
             extra.
         shard: Solve only one part, such as `"3/8"`. `generation.merge` joins the parts.
-        progress: Show progress bars.
+        progress: Show progress bars, and say when the solver is compiled.
         **options: `formulation` is another name for `formulations`. `save_ptdf` says whether to write `ptdf.h5`, which
             by default only economic dispatch in the `published` layout has.
 
@@ -164,7 +165,8 @@ def generate(
         if formulations is not None:
             raise PGLearnError("Give `formulations` or `formulation`, not both.")
         arguments["formulations"] = single
-    return run(**arguments.pop("options"), **arguments).folder
+    with notices(progress):
+        return run(**arguments.pop("options"), **arguments).folder
 
 
 def run(
@@ -176,7 +178,7 @@ def run(
     **flags: Any,
 ) -> Finished:
     refuse_huge({**flags, "network": network, "dc_model": dc_model})
-    origin = find_origin(case, Choices(network, costs, dc_model))
+    origin = find_origin(case, Choices(network, costs, dc_model), flags.get("formulations"))
     work = _work_folder(out, origin)
     earlier = recorded_header(work) if work else None
     origin = replace(origin, case=continued_case(origin.case, earlier))
@@ -202,7 +204,7 @@ def run(
 
 def solve_base_case(case: GivenCase, formulation: str, choices: Choices, solver: str) -> tuple[Case, ModelSpec, Batch]:
     """The grid, the model, and the meta columns of one solve at its own demand."""
-    origin = find_origin(case, choices)
+    origin = find_origin(case, choices, formulation)
     _, job = configured(origin, settings_of({"formulations": [formulation], "solver": solver}, origin, None))
     if len(job.specs) > 1:
         raise PGLearnError(f"Name one formulation to solve; got {formulation!r}.")

@@ -104,7 +104,7 @@ def solve(
     )
     # A solver takes longer to set up than a small batch to solve. Its arrays belong to one thread.
     if asked[0] is None or getattr(_last, "asked", None) != asked:
-        origin = find_origin(case, choices)
+        origin = find_origin(case, choices, formulation)
         flags = {"formulations": formulation, "solver": solver, "starts": starts}
         _, job = configured(origin, settings_of(flags, origin, None))
         _last.asked, _last.job, _last.solver = asked, job, BatchSolver(job.case, job.specs, job.method)
@@ -160,7 +160,7 @@ class FreshSamples:
     def __init__(self, case: GivenCase, formulation: Any, choices: Choices, options: dict[str, Any]) -> None:
         if others := [name for name in options if name not in _STREAM_OPTIONS]:
             raise unknown("option of a stream:", others[0], ("formulation", *_STREAM_OPTIONS))
-        origin = find_origin(case, choices)
+        origin = find_origin(case, choices, formulation)
         settings = settings_of(options | {"formulations": formulation}, origin, None)
         config, self._job = configured(origin, settings)
         if series_of(origin, settings, config, None):

@@ -8,11 +8,14 @@ from pathlib import Path
 from typing import cast
 
 from pglearn_datasets.errors import PGLearnError, warn
+from pglearn_datasets.formulations.registry import may_have_dc_flows
 from pglearn_datasets.generation.config import is_recorded
 from pglearn_datasets.generation.inheritance import inherited
 from pglearn_datasets.generation.published import NOISE, is_pglearn, published_dataset
 from pglearn_datasets.generation.values import Table, placed
+from pglearn_datasets.grid.branches import record_dc_model
 from pglearn_datasets.grid.case import Case
+from pglearn_datasets.grid.changes import Changes
 from pglearn_datasets.grid.reader import Choices
 from pglearn_datasets.storage import Header, Source
 from pglearn_datasets.storage.cases import GivenCase, find_case, names_config, require_unchanged
@@ -33,8 +36,12 @@ class Origin:
     source: str | None = None  # where the config is from, as its user wrote it
 
 
-def find_origin(given: GivenCase, choices: Choices) -> Origin:
-    origin = _found(given, choices)
+def find_origin(given: GivenCase, choices: Choices, formulations: object = None) -> Origin:
+    """`formulations` are those that the flags ask for, if any."""
+    dc_flows = None if formulations is None else may_have_dc_flows(formulations)
+    origin = _found(given, replace(choices, dc_flows=dc_flows))
+    if dc_flows and not origin.file and not may_have_dc_flows(origin.config.get("OPF")):
+        _warn_of_dc_flows(origin.case)
     return replace(origin, source=str(given)) if origin.config else origin
 
 
@@ -48,6 +55,15 @@ def _found(given: GivenCase, choices: Choices) -> Origin:
     if found.config and "sampler" not in found.config:
         warn(f"{given}: does not say how it was sampled, so demand and outages follow the flags and their defaults.")
     return _stored(found)
+
+
+def _warn_of_dc_flows(case: Case) -> None:
+    """Whoever made a dataset without DC flows has not heard what they leave out."""
+    changes = Changes()
+    if case.network == "exact" and case.extras.keys() >= {"shift", "tap"}:
+        record_dc_model(case, changes)
+    if changes:
+        warn(f"{case.case} (exact network): {'; '.join(changes)}.")
 
 
 def note_split(hub_id: HubId) -> None:

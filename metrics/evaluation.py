@@ -24,7 +24,7 @@ from pglearn_datasets.metrics.scoring.row_order import RowOrder
 from pglearn_datasets.metrics.scoring.saving import in_memory
 from pglearn_datasets.metrics.scoring.timing import generation_seconds, timing_section
 from pglearn_datasets.paths import local_path
-from pglearn_datasets.progress import progress_bar
+from pglearn_datasets.progress import is_watched, notices, progress_bar
 from pglearn_datasets.storage import Source, Store, open_store
 from pglearn_datasets.storage.predictions.entries import Predictions
 from pglearn_datasets.storage.predictions.files import open_predictions
@@ -92,7 +92,11 @@ def evaluate(
         local_path(dataset, "dataset")
     if html is not None:
         pages.check_target(html, [predictions] if isinstance(predictions, str | os.PathLike) else [])
-    with _instance_table(per_instance, html) as instances, _opened(predictions, formulation) as given:
+    with (
+        notices(progress or is_watched()),  # bars are off by default, which should not leave a person in the dark
+        _instance_table(per_instance, html) as instances,
+        _opened(predictions, formulation) as given,
+    ):
         store = _store(given, dataset)
         name = _chosen(given, "formulation", formulation) or validation.guess_formulation(store, given)
         split = _chosen(given, "split", split) or "test"

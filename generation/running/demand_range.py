@@ -4,6 +4,7 @@ from pglearn_datasets.errors import PGLearnError, warn
 from pglearn_datasets.formulations.columns import infeasible, solved, under
 from pglearn_datasets.generation.running.pools import local_pool
 from pglearn_datasets.generation.running.worker import Job
+from pglearn_datasets.progress import status
 from pglearn_datasets.solvers.batch import default_inputs
 
 _WIDTH, _MOST = 4, 100  # in tenths of the case's demand
@@ -14,6 +15,7 @@ def auto_range(job: Job) -> tuple[float, float]:
     with local_pool(job, 1) as pool:
 
         def feasible(tenths: int) -> bool:
+            status(f"Looking for the range of demand: solving at {tenths}0%")
             inputs = default_inputs(job.case)
             labels, _ = pool.submit(inputs | {name: inputs[name] * tenths / 10 for name in ("pd", "qd")}).result()
             metas = [under(labels, f"{spec.name}/meta") for spec in job.specs]

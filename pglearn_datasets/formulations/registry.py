@@ -1,5 +1,6 @@
 """The formulations that a config can name, and what is asked of those from elsewhere."""
 
+import re
 from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.metadata import entry_points
@@ -77,6 +78,14 @@ def get_formulation(kind: str, options: Mapping[str, Any] | None = None) -> Form
         return _kinds[kind](**(options or {}))
     except TypeError as error:
         raise PGLearnError(f"{kind} does not take the kwargs {options} ({error}).") from None
+
+
+def may_have_dc_flows(models: object) -> bool:
+    """Whether any of these is not known to be AC or a relaxation of it. They are names, or a config's `OPF` table."""
+    if isinstance(models, Mapping):
+        models = [table.get("type", name) if isinstance(table, Mapping) else name for name, table in models.items()]
+    names = set(re.findall(r"\w+", str(models).lower()))
+    return not names or not names <= {kind.kind.lower() for kind in (ACOPF, SOCOPF, SOCOPFQuad, SDPOPF, SparseSDPOPF)}
 
 
 def takes(kind: str, options: Mapping[str, Any]) -> bool:

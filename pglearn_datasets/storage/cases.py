@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from pglearn_datasets.errors import PGLearnError, unknown, warn
+from pglearn_datasets.formulations.registry import may_have_dc_flows
 from pglearn_datasets.grid import Case, catalogue_entry
 from pglearn_datasets.grid.case import DCModel, Network
 from pglearn_datasets.grid.flaws import with_fitting_extras
@@ -179,8 +180,9 @@ def _configured(config: dict[str, Any], path: Path, choices: Choices) -> Header:
         if not isinstance(costs, str):
             raise PGLearnError(f'{path}: costs must be a path in quotes or "uniform", not {costs!s:.60}.')
         costs = named_file(costs, path)
-    choices = Choices(choices.network or config.get("network"), costs, choices.dc_model or config.get("dc_model"))
-    return Header(find_case(grid, choices).case, config)
+    network, dc_model = choices.network or config.get("network"), choices.dc_model or config.get("dc_model")
+    dc_flows = may_have_dc_flows(config.get("OPF")) if choices.dc_flows is None else choices.dc_flows
+    return Header(find_case(grid, Choices(network, costs, dc_model, dc_flows)).case, config)
 
 
 def _with_slurm(store: Store) -> Header:

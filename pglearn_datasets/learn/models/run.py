@@ -25,7 +25,7 @@ from pglearn_datasets.learn.models.run_folder import LOOSE_PREDICTIONS, PREDICTI
 from pglearn_datasets.learn.models.sources import Lesson, lessons
 from pglearn_datasets.learn.physics import Physics
 from pglearn_datasets.paths import local_path
-from pglearn_datasets.progress import library_bars, progress_bar
+from pglearn_datasets.progress import library_bars, notices, progress_bar
 from pglearn_datasets.storage import Source, Store, open_store
 from pglearn_datasets.storage.writing.atomic import replacing
 
@@ -126,7 +126,12 @@ def train(
         _require_same(folder, record, load()[1])
         return folder / PREDICTIONS
 
-    with run_folder.claimed(folder, 4 * weights) as draft, within_memory(), torch.random.fork_rng(devices=[]):
+    with (
+        notices(progress),
+        run_folder.claimed(folder, 4 * weights) as draft,
+        within_memory(),
+        torch.random.fork_rng(devices=[]),
+    ):
         torch.default_generator.manual_seed(seed)
         found, identity = load()
         with library_bars(progress):
