@@ -11,8 +11,8 @@ from pglearn_datasets.progress import status
 
 EXAMPLE = """
 pglearn generate 14_ieee --samples 1000 --out data/14_ieee
-pglearn generate case9.m --samples 1000 --range auto --n-minus-1 --out data/mine  # a grid of your own
-pglearn generate 14_ieee --samples 1000 --formulations ACOPF --vary cost=0.3 --out data/varied
+pglearn generate case9.m --samples 1000 --range auto --out data/mine  # a grid of your own
+pglearn generate 14_ieee --samples 1000 --formulations ACOPF --n-minus-1 --vary cost=0.3 --out data/varied
 """
 
 _DEMAND, _SCENARIOS, _SERIES = "Random demand", "Outages and other changes to the grid", "Demand from a time series"

@@ -29,6 +29,8 @@ def command(
     """
     if not local_path(run, "run").exists():
         raise PGLearnError(f"{run}: there is no such folder. Give the folder that pglearn train wrote.")
+    if local_path(out, "file to save the predictions in").exists():
+        raise PGLearnError(f"{out}: exists, and nothing is overwritten. Give a new file.")
     with loading_torch([source]):
         from pglearn_datasets.learn import predict
 
