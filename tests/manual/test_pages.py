@@ -100,4 +100,8 @@ def test_the_pictures_are_small_and_each_is_made_by_a_tutorial_and_shown():
     makers = "".join(
         path.read_text("utf-8") for path in (*ROOT.glob("docs/tutorials/*"), ROOT / "docs/tools/images.py")
     )
-    assert {picture.name for picture in pictures} == shown == set(re.findall(r'"([\w-]+\.png)"', makers))
+    assert (
+        {picture.name for picture in pictures}
+        == shown
+        == set(re.findall(r'(?:savefig\("|^    ")([\w-]+\.(?:png|webp))"', makers, re.M))
+    )
