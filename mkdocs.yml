@@ -46,6 +46,7 @@ plugins:
       handlers:
         python:
           options:
+            docstring_options: {returns_multiple_items: false}  # or each line of "Returns:" is an item
             docstring_section_style: list
             heading_level: 2
             line_length: 88
