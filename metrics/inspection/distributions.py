@@ -99,8 +99,9 @@ def _add_labels(found: Solutions, formulation: Formulation, case: Case, inputs: 
     with contextlib.suppress(KeyError):  # the duals are not stored, or the formulation has no prices
         prices = formulation.nodal_prices(case, inputs, y) / case.base_mva
         found.price.add(prices)
-        prices = prices[np.isfinite(prices).all(1)]
-        found.priced, found.price_sum = found.priced + len(prices), found.price_sum + prices.sum(0)
+        if prices.shape[1:] == (case.N,):  # a plug-in may have one balance for the whole grid
+            prices = prices[np.isfinite(prices).all(1)]
+            found.priced, found.price_sum = found.priced + len(prices), found.price_sum + prices.sum(0)
     if set(x) == set(formulation.primal):
         found.labels += len(inputs["pd"])
         congested = np.zeros((len(inputs["pd"]), case.E), bool)

@@ -19,6 +19,7 @@ Part = tuple[str, int]
 
 _WIDTH, _HEIGHTS, _MARGIN = 1000, (260, 740), 45
 _STRETCH = 1.3  # the most by which one side is drawn out to fill the picture
+_LONGEST = 260  # that a usual branch is drawn
 _LARGEST_BUS, _LARGEST_FAULT = 38, 20
 _NUMBERED_FROM = 27  # the size of a bus that has room for two digits
 _MOST_WITH_TIPS = 2000  # buses. Beyond, the parts of one colour share a path, which keeps the page small
@@ -75,7 +76,7 @@ class Canvas:
     def __init__(self, case: Case) -> None:
         self.case, points = case, positions(case)
         extent, room = np.ptp(points, axis=0).clip(min=1e-9), np.array([_WIDTH, _HEIGHTS[1]]) - 2 * _MARGIN
-        zoom = np.minimum(room / extent, _STRETCH * np.min(room / extent))
+        zoom = np.minimum(room / extent, _STRETCH * np.min(room / extent)).clip(max=_LONGEST)
         self._height = int(max(extent[1] * zoom[1] + 2 * _MARGIN, _HEIGHTS[0]))
         self._points = (points - points.min(0) - extent / 2) * zoom + [_WIDTH / 2, self._height / 2]
         self._size = float(np.clip(zoom.min() * (0.4 if case.N < 200 else 0.52), 2.5, _LARGEST_BUS))
@@ -170,7 +171,8 @@ class Canvas:
     def _labels(self, labelled: Mapping[Part, str]) -> tuple[list[Stroke], list[Label]]:
         spots = {"bus": self._points, "gen": self._points[self.case.gen_bus], "branch": self._ends.mean(1)}
         anchors, texts = [spots[axis][at] for axis, at in labelled], list(labelled.values())
-        drawn = KDTree(np.concatenate([self._points, *(np.average(self._ends, 1, (k, 4 - k)) for k in (1, 2, 3))]))
+        along = np.linspace(self._ends[:, 0], self._ends[:, 1], 5 if self.case.N > 40 else 15).reshape(-1, 2)
+        drawn = KDTree(np.concatenate([self._points, along]))
         places = label_places(texts, anchors, drawn, self._size, (_WIDTH, self._height))
         leaders, labels = [], []
         for text, anchor, (tip, centre) in zip(texts, anchors, places, strict=True):

@@ -56,17 +56,19 @@ def violation_section(places: Places, report: Report) -> Section:
     case, title = places.case, "Where the violations are"
     if report["feasible_share"] == 1:
         return Section("grid", title, [f"Every instance is feasible at a tolerance of {report['tolerance']:g}."])
-    elsewhere = f"Violated too, but at no one place: {', '.join(sorted(places.elsewhere))}." * bool(places.elsewhere)
+    groups = ", ".join(sorted(places.elsewhere))
+    elsewhere = [f"These violated constraints belong to no single part: {groups}."] if groups else []
     if not any(tally.count.any() for tally in places.tallies.values()):
-        sentence = "No constraint of a bus, a generator or a branch is violated. "
-        return Section("grid", title, [sentence + elsewhere.replace(" too, but", ",")])
+        sentences = ["No constraint of a bus, a generator or a branch is violated.", *elsewhere]
+        return Section("grid", title, [" ".join(sentences)])
     canvas = Canvas(case)
-    views = [_violations(canvas, places, report["samples"], by_size) for by_size in (True, False)]
-    note = (
+    ways = (True, False)[: max(1, _MOST_BUSES // case.N)]
+    views = [_violations(canvas, places, report["samples"], by_size) for by_size in ways]
+    meaning = (
         "A part's violation in an instance is the largest among its constraints, in per unit or radians. "
-        f"It counts as 0 within the tolerance. {elsewhere} {_caption(case)}"
+        "It counts as 0 within the tolerance."
     )
-    return Section("grid", title, [GridCard(views[: max(1, _MOST_BUSES // case.N)], note)])
+    return Section("grid", title, [GridCard(views, " ".join([meaning, *elsewhere, _caption(case)]))])
 
 
 def _caption(case: Case) -> str:
@@ -108,56 +110,53 @@ def _binding_table(case: Case, found: Solutions, branches: list[int]) -> TextTab
     for at in branches:
         limit = "rating" if not by_angle[at] else "angle" if by_angle[at] == found.congested[at] else "both"
         name = part_name(case, "branch", at).removeprefix("branch ")
-        rows.append((name, limit, str(at), percent(found.congested[at] / found.labels)))
+        rows.append((name, limit, percent(found.congested[at] / found.labels), str(at)))
     ever = np.count_nonzero(found.congested)
     note = f"In {found.labels:,} samples, {ever:,} of the {case.E:,} branches ever reached a rating or an angle limit."
-    return TextTable("The branches that bind most", ("branch (buses)", "limit", "index", "binds"), rows, note, 2)
+    return TextTable("The branches that bind most", ("branch (buses)", "limit", "binds", "index"), rows, note, 2)
 
 
 def _violations(canvas: Canvas, places: Places, instances: int, by_size: bool) -> View:
-    case, tallies = canvas.case, places.tallies
-    figures = {axis: (tally.total if by_size else tally.count) / instances for axis, tally in tallies.items()}
-    shown = {axis: np.where(values > 0, values, np.nan) for axis, values in figures.items()}
+    figures = {axis: (tally.total if by_size else tally.count) / instances for axis, tally in places.tallies.items()}
     if by_size:
-        scale, text = (
-            size_scale("Mean violation, per unit", max(values.max(initial=0) for values in figures.values())),
-            number,
-        )
+        largest = max(values.max(initial=0) for values in figures.values())
+        name, scale, text = "How much", size_scale("Mean violation, per unit", largest), number
     else:
-        scale, text = share_scale("Share of the instances with a violation"), percent
+        name, scale, text = "How often", share_scale("Share of the instances with a violation"), percent
     layers = {
-        axis: Layer(shown[axis], scale, [text(value) if value else "never violated" for value in values])
+        axis: Layer(np.where(values > 0, values, np.nan), scale, [text(it) if it else "not violated" for it in values])
         for axis, values in figures.items()
     }
-    # The size settles a tie, as between parts that are violated in every instance.
-    ranked = [
-        (values[at], tallies[axis].total[at], axis, at)
-        for axis, values in figures.items()
-        for at in np.lexsort((-tallies[axis].total, -values))[:_LISTED_OF_A_KIND].tolist()
-        if values[at]
-    ]
-    worst = [(axis, at) for *_, axis, at in sorted(ranked, key=lambda entry: entry[:2], reverse=True)]
-    rows = [
-        (
-            part_name(case, axis, at),
-            tallies[axis].main_group(at),
-            str(at),
-            percent(tallies[axis].count[at] / instances),
-            number(tallies[axis].total[at] / instances),
-            number(tallies[axis].most[at]),
-        )
-        for axis, at in worst
-    ]
-    headings = ("part", "mostly", "index", "violated", "mean", "worst")
-    table = TextTable("The worst parts of each kind", headings, rows, text_columns=2)
-    firsts = [next(part for part in worst if part[0] == axis) for axis in dict(worst)]
+    worst = _worst_parts(places, figures)
+    first_of_kinds = {axis: at for axis, at in reversed(worst)}
     labelled = {
-        (axis, at): f"{_short_name(case, axis, at)}: {text(figures[axis][at])}"
-        for axis, at in [*worst[:_LABELLED], *firsts]
+        (axis, at): f"{_short_name(canvas.case, axis, at)}: {text(figures[axis][at])}"
+        for axis, at in [*worst[: _LABELLED - 1], *first_of_kinds.items()]
     }
-    name = "How much" if by_size else "How often"
     summary = f"The grid, coloured by {name.lower()} each part's constraints are violated"
-    return View(name, summary, canvas.draw(layers, labelled), [scale], ["Grey parts are never violated."], table)
+    notes, table = ["Grey parts are never violated."], _worst_table(places, worst, instances)
+    return View(name, summary, canvas.draw(layers, labelled), [scale], notes, table)
+
+
+def _worst_parts(places: Places, figures: Mapping[str, np.ndarray]) -> list[Part]:
+    """The size settles a tie, as between parts that are violated in every instance."""
+    keys = {
+        (axis, at): (values[at], places.tallies[axis].total[at])
+        for axis, values in figures.items()
+        for at in np.lexsort((-places.tallies[axis].total, -values))[:_LISTED_OF_A_KIND].tolist()
+        if values[at]
+    }
+    return sorted(keys, key=keys.__getitem__, reverse=True)
+
+
+def _worst_table(places: Places, parts: list[Part], instances: int) -> TextTable:
+    rows = []
+    for axis, at in parts:
+        tally = places.tallies[axis]
+        figures = percent(tally.count[at] / instances), number(tally.total[at] / instances), number(tally.most[at])
+        rows.append((part_name(places.case, axis, at), tally.main_group(at), *figures, str(at)))
+    headings = ("part", "group", "violated", "mean", "worst", "index")
+    return TextTable("The worst parts of each kind", headings, rows, text_columns=2)
 
 
 def _greatest(values: np.ndarray, count: int) -> list[int]:

@@ -110,7 +110,7 @@ def trade_off(entries: Sequence[Report], tolerance: float) -> Plot:
         shown = axes.transData.transform(points)
         first_nearby = (np.abs(shown[:, None] - shown).max(-1) < 14).argmax(1)  # such points share a label
         for first in np.unique(first_nearby):
-            ranks = ", ".join(str(entries[at]["rank"]) for at in np.flatnonzero(first_nearby == first))
+            ranks = ", ".join(str(entries[at]["rank"]) for at in np.flatnonzero(first_nearby == first).tolist())
             axes.annotate(ranks, points[first], xytext=(0, 7), textcoords="offset points", ha="center")
         return _finished("Gap against violation, by rank", axes)
 

@@ -23,6 +23,7 @@ def test_the_three_forms_of_a_report(small, labels, noisy, cli, tmp_path):
     done = cli("pglearn-eval", path, "--json", "--project", 3, "--html", tmp_path / "r.html")
     assert json.loads(done.stdout, parse_constant=pytest.fail) == evaluate(path, project=3)
     page = Page(tmp_path / "r.html")
+    assert page.ids == ["grid", "cost", "constraints", "worst", "duals"]
     assert NAME in page.text and "Largest gaps" in page.text
     assert {"Signed gap against total demand", "Violations by group"} < {image["alt"] for image in page.images}
     text = cli("pglearn-eval", path).stdout
@@ -33,9 +34,10 @@ def test_the_three_forms_of_a_report(small, labels, noisy, cli, tmp_path):
 
 def test_a_page_of_perfect_or_dual_only_predictions(two_bus, labels, tmp_path):
     data = labels(two_bus, "DCOPF")
-    for given, title in ((data.x, "Accuracy"), ({"dual/kcl_p": data.y["kcl_p"]}, "Duals")):
+    for given, title in ((data.x, "Every instance is feasible at a tolerance of 0.001."), ({"dual/kcl_p": data.y["kcl_p"]}, "Duals")):
         evaluate(given, two_bus, formulation="DCOPF", html=tmp_path / "r.html")
-        assert title in Page(tmp_path / "r.html").text
+        page = Page(tmp_path / "r.html")
+        assert title in page.text and "svg" not in page.tags
 
 
 def test_a_page_replaces_nothing_but_a_page(two_bus, cli, tmp_path):
@@ -79,6 +81,7 @@ def test_the_page_of_a_dataset(small_n1, cli, tmp_path):
             file["termination_status"][0] = "TIME_LIMIT"
     summary = json.loads(cli("pglearn", "info", dataset, "--json", "--html", tmp_path / "i.html").stdout)
     page = Page(tmp_path / "i.html")
+    assert page.ids == ["grid", "samples", "diversity", "formulation-DCOPF", "formulation-EDSoftThermal"]
     titles = ["Total demand", "Distinct active sets against samples"]
     titles += ["Cost", "Nodal price", "Solve time", "Binding constraints"] * 2
     assert [image["alt"] for image in page.images] == titles
