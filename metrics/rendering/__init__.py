@@ -1,4 +1,4 @@
-"""Reports and summaries as text tables, plots and HTML pages. Nothing is computed here.
+"""Reports and summaries as text tables, plots, drawings of the grid and HTML pages. No figure is computed here.
 
 Others use `tables`, `diversity_tables`, `pages`, `plots`, `report_page` and `dataset_page`.
 """

@@ -23,7 +23,7 @@ _LONGEST = 260  # that a usual branch is drawn
 _LARGEST_BUS, _LARGEST_FAULT = 38, 20
 _NUMBERED_FROM = 27  # the size of a bus that has room for two digits
 _MOST_WITH_TIPS = 2000  # buses. Beyond, the parts of one colour share a path, which keeps the page small
-_GLOW_STEP = 20
+_GLOW_STEP = 20  # the buses within a square of this size glow as one
 _INK, _PALE = "#1f2328", "#c9d1d9"
 
 

@@ -82,7 +82,7 @@ def _congestion(canvas: Canvas, name: str, found: Solutions) -> View:
     if not found.labels:
         notes.append("Which branches bind is not known, since the primal labels are not all stored.")
     elif not shares.any():
-        notes.append(f"No branch binds in any of the {found.labels:,} samples.")
+        notes.append("No branch binds in any sample.")
     else:
         words = [f"binds in {percent(share)} of the samples" if share else "never binds" for share in shares]
         scale = share_scale("Share of the samples in which a branch binds")
@@ -112,7 +112,7 @@ def _binding_table(case: Case, found: Solutions, branches: list[int]) -> TextTab
         name = part_name(case, "branch", at).removeprefix("branch ")
         rows.append((name, limit, percent(found.congested[at] / found.labels), str(at)))
     ever = np.count_nonzero(found.congested)
-    note = f"In {found.labels:,} samples, {ever:,} of the {case.E:,} branches ever reached a rating or an angle limit."
+    note = f"Branches that bind in at least one sample: {ever:,} of {case.E:,}."
     return TextTable("The branches that bind most", ("branch (buses)", "limit", "binds", "index"), rows, note, 2)
 
 
@@ -128,7 +128,7 @@ def _violations(canvas: Canvas, places: Places, instances: int, by_size: bool) -
         for axis, values in figures.items()
     }
     worst = _worst_parts(places, figures)
-    first_of_kinds = {axis: at for axis, at in reversed(worst)}
+    first_of_kinds = dict(reversed(worst))
     labelled = {
         (axis, at): f"{_short_name(canvas.case, axis, at)}: {text(figures[axis][at])}"
         for axis, at in [*worst[: _LABELLED - 1], *first_of_kinds.items()]

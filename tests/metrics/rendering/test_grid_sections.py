@@ -1,6 +1,7 @@
 """What the drawings of the grid show, against figures that are worked out another way."""
 
 import gzip
+import io
 import re
 import shutil
 from dataclasses import replace
@@ -47,7 +48,8 @@ def where(monkeypatch, tmp_path):
 
 def test_prices_and_congestion_follow_the_published_duals(published):
     def duals(name, *keys):
-        files = [h5py.File(gzip.open(published / split / name / "dual.h5.gz")) for split in ("train", "test")]
+        packed = [(published / split / name / "dual.h5.gz").read_bytes() for split in ("train", "test")]
+        files = [h5py.File(io.BytesIO(gzip.decompress(data))) for data in packed]
         return [np.concatenate([file[key][:] for file in files]).astype(float) for key in keys]
 
     store = open_store(published)
@@ -55,8 +57,9 @@ def test_prices_and_congestion_follow_the_published_duals(published):
     for name, ratings in {"ACOPF": ("sm_fr", "sm_to"), "DCOPF": ("pf",)}.items():
         prices, *of_ratings = duals(name, "kcl_p", *ratings)
         assert found[name].price_sum / found[name].priced == pytest.approx(prices.mean(0) / 100)
-        assert found[name].congested.tolist() == np.any(np.abs(of_ratings) > 0.1, axis=0).sum(0).tolist()
-    # Without reserves to hold, economic dispatch is DC-OPF with other rows, and no shunt.
+        # Ipopt leaves duals of up to 0.003 on slack ratings.
+        assert found[name].congested.tolist() == np.any(np.abs(of_ratings) > 0.01, axis=0).sum(0).tolist()
+    # Economic dispatch has DC-OPF's flows, in other rows.
     assert np.flatnonzero(found["ED"].congested).tolist() == np.flatnonzero(found["DCOPF"].congested).tolist()
     prices = duals("ACOPF", "kcl_p")[0].mean(0) / 100
     view = views(store.case, {"ACOPF": found["ACOPF"]})["ACOPF"]
@@ -68,7 +71,9 @@ def test_prices_and_congestion_follow_the_published_duals(published):
 def test_a_branch_that_is_out_does_not_bind(small_n1, labels):
     found = distributions(open_store(small_n1)).solutions
     parts = [labels(small_n1, "DCOPF", split) for split in ("train", "test")]
-    flows, status = (np.concatenate(it) for it in zip(*((p.x["pf"], p.inputs["branch_status"]) for p in parts), strict=True))
+    flows, status = (
+        np.concatenate(it) for it in zip(*((p.x["pf"], p.inputs["branch_status"]) for p in parts), strict=True)
+    )
     assert not status.all()
     assert found["DCOPF"].congested.tolist() == (np.abs(flows) > parts[0].case.smax - 1e-4).sum(0).tolist()
 
@@ -80,8 +85,13 @@ def test_what_a_dataset_lacks_is_said(two_bus, tmp_path):
 
     no_duals, no_primals = shown("dual.h5"), shown("primal.h5")["DCOPF"]
     assert list(no_duals) == ["ACOPF", "DCOPF", "SOCOPF"]
-    assert "no prices" in no_duals["DCOPF"].notes[0] and no_duals["DCOPF"].table.rows == [("1 (1–2)", "rating", "100%", "0")]
-    assert "not known" in no_primals.notes[0] and list(colours(no_primals, ["gen"])) == ["bus 1: $10.00/MWh", "bus 2: $30.00/MWh"]
+    assert "no prices" in no_duals["DCOPF"].notes[0] and no_duals["DCOPF"].table.rows == [
+        ("1 (1–2)", "rating", "100%", "0")
+    ]
+    assert "not known" in no_primals.notes[0] and list(colours(no_primals, ["gen"])) == [
+        "bus 1: $10.00/MWh",
+        "bus 2: $30.00/MWh",
+    ]
     assert shown("*OPF")[""].notes == ["There are no labels to colour the grid by."]
 
 

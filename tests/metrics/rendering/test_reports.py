@@ -34,7 +34,10 @@ def test_the_three_forms_of_a_report(small, labels, noisy, cli, tmp_path):
 
 def test_a_page_of_perfect_or_dual_only_predictions(two_bus, labels, tmp_path):
     data = labels(two_bus, "DCOPF")
-    for given, title in ((data.x, "Every instance is feasible at a tolerance of 0.001."), ({"dual/kcl_p": data.y["kcl_p"]}, "Duals")):
+    for given, title in (
+        (data.x, "Every instance is feasible at a tolerance of 0.001."),
+        ({"dual/kcl_p": data.y["kcl_p"]}, "Duals"),
+    ):
         evaluate(given, two_bus, formulation="DCOPF", html=tmp_path / "r.html")
         page = Page(tmp_path / "r.html")
         assert title in page.text and "svg" not in page.tags
