@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from pglearn_datasets.grid import Case
 from pglearn_datasets.grid.wording import identity
@@ -171,9 +170,7 @@ class Canvas:
     def _labels(self, labelled: Mapping[Part, str]) -> tuple[list[Stroke], list[Label]]:
         spots = {"bus": self._points, "gen": self._points[self.case.gen_bus], "branch": self._ends.mean(1)}
         anchors, texts = [spots[axis][at] for axis, at in labelled], list(labelled.values())
-        along = np.linspace(self._ends[:, 0], self._ends[:, 1], 5 if self.case.N > 40 else 15).reshape(-1, 2)
-        drawn = KDTree(np.concatenate([self._points, along]))
-        places = label_places(texts, anchors, drawn, self._size, (_WIDTH, self._height))
+        places = label_places(texts, anchors, self._points, self._ends, self._size, (_WIDTH, self._height))
         leaders, labels = [], []
         for text, anchor, (tip, centre) in zip(texts, anchors, places, strict=True):
             leaders.append(Stroke("leader", _INK, 1.2, "", self._path(anchor, tip)))

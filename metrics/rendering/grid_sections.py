@@ -112,7 +112,7 @@ def _binding_table(case: Case, found: Solutions, branches: list[int]) -> TextTab
         name = part_name(case, "branch", at).removeprefix("branch ")
         rows.append((name, limit, percent(found.congested[at] / found.labels), str(at)))
     ever = np.count_nonzero(found.congested)
-    note = f"Branches that bind in at least one sample: {ever:,} of {case.E:,}."
+    note = f"Branches that ever bind: {ever:,} of {case.E:,}."
     return TextTable("The branches that bind most", ("branch (buses)", "limit", "binds", "index"), rows, note, 2)
 
 
