@@ -34,6 +34,6 @@ def command(
     with loading_torch([source]):
         from pglearn_datasets.learn import predict
 
-    status("Predicting")
+    status("Loading the model and the data")
     path = predict(run, source, out, split=split, device=device)
     show(f"To score the predictions, run: pglearn-eval {quoted(path)}{' --partial' * ('[' in split)}")

@@ -18,7 +18,7 @@ from pglearn_datasets.learn.models.model import Model
 from pglearn_datasets.learn.physics import Tensors
 from pglearn_datasets.metrics import measure, save_predictions
 from pglearn_datasets.paths import local_path
-from pglearn_datasets.progress import library_bars, progress_bar
+from pglearn_datasets.progress import library_bars, notices, progress_bar
 from pglearn_datasets.storage import Source, open_store
 
 _TIMED_INSTANCES = 200
@@ -61,7 +61,7 @@ def predict(
     model = load_model(run, source)
     folder = local_path(run, "run").resolve()
     name = (folder if folder.is_dir() else folder.parent).name
-    with library_bars(progress):
+    with library_bars(progress), notices(progress):
         return Questions(source, model.physics.name, split).answer(model, path, chosen, progress, model=name)
 
 
