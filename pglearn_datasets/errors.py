@@ -2,6 +2,8 @@
 
 import difflib
 import importlib.util
+import sys
+import traceback
 import warnings
 from collections.abc import Iterable
 
@@ -47,7 +49,10 @@ class MissingExtraError(PGLearnError, ImportError):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, PGLearnWarning, stacklevel=3)
+    """Python shows a line of code with a warning, so point at the user's call and not into the package."""
+    frames = enumerate(traceback.walk_stack(sys._getframe()), 1)
+    ours = [level for level, (frame, _) in frames if frame.f_globals.get("__name__", "").startswith(f"{__package__}.")]
+    warnings.warn(message, PGLearnWarning, stacklevel=ours[-1] + 1)
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> PGLearnError:

@@ -76,6 +76,9 @@ class Workshop:
         with (folder / "printed").open("w") as log:
             os.dup2(log.fileno(), 1), os.dup2(log.fileno(), 2)
         sys.stdout.reconfigure(line_buffering=True)
+        if predicting := sys.modules.get("pglearn_datasets.learn.models.predicting"):  # timing outlasts one epoch
+            measure = predicting.measure
+            predicting.measure = lambda function, **options: measure(function, **options | {"warmup": 0, "repeats": 2})
         for number, story in enumerate(stories):
             here, names = folder / str(number), {"__name__": "__main__"}
             here.mkdir()

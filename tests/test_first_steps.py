@@ -93,3 +93,9 @@ def test_a_series_has_only_its_own_steps(tmp_path):
 def test_subpackages_are_attributes(monkeypatch):
     monkeypatch.delattr(pglearn_datasets, "grid")
     assert pglearn_datasets.grid.catalogue_entry is catalogue_entry
+
+
+def test_a_warning_points_at_the_users_line():
+    with pytest.warns(PGLearnWarning, match="shunt") as caught:
+        load_case("89_pegase")
+    assert [warning.filename for warning in caught] == [__file__]
