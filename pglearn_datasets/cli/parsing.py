@@ -1,5 +1,6 @@
 """What all commands share in reading their line and in printing their help."""
 
+import inspect
 import re
 from collections.abc import Iterable
 from decimal import Decimal
@@ -24,6 +25,13 @@ class Command(TyperCommand):
 
     A flag's metavar says how it is read: one that ends in ` ...` takes a list, and a count may be 1e4 or 10,000.
     """
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        declared = inspect.signature(options["callback"]).parameters
+        for part in options["params"]:
+            if part.param_type_name == "argument":  # a new Click under an old Typer drops their help
+                part.help = declared[part.name].annotation.__metadata__[0].help
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         self._valued = {flag: part for part in self.params for flag in part.opts if _takes_value(part)}
@@ -59,6 +67,9 @@ class Command(TyperCommand):
             elif record := part.get_help_record(ctx):
                 found.setdefault(described.rich_help_panel or "Options", []).append((record[0], described.help))
         return found
+
+    def format_arguments(self, ctx: Any, formatter: Any) -> None:
+        """They are among the sections."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         _write(self.sections(ctx), formatter)

@@ -105,7 +105,7 @@ def _results(model: pyo.ConcreteModel, solver: str) -> Any:
         raise PGLearnError(f"Pyomo finds no solver {solver!r}. {advice}")
     try:
         return found.solve(model, load_solutions=False)
-    except PyomoException as error:
+    except (PyomoException, TypeError) as error:  # Pyomo 6.9.2 fails to build its own error
         raise PGLearnError(f"The solver {solver!r} cannot solve this model ({error}). {advice}") from None
 
 
