@@ -21,7 +21,7 @@ theme:
   font: false  # nothing is loaded from elsewhere
   icon:
     logo: material/transmission-tower
-  features: [content.code.copy, navigation.footer, navigation.sections, navigation.tabs, navigation.top]
+  features: [content.code.copy, navigation.footer, navigation.sections, navigation.tabs, navigation.top, toc.integrate]
   palette:
     - media: "(prefers-color-scheme: light)"
       scheme: default
@@ -48,6 +48,7 @@ plugins:
           options:
             docstring_options: {returns_multiple_items: false}  # or each line of "Returns:" is an item
             docstring_section_style: list
+            extensions: [docs/tools/plain_types.py]
             heading_level: 2
             line_length: 88
             members: false
@@ -70,6 +71,7 @@ nav:
       - tutorials/own-grid.md
       - tutorials/guarantees.md
   - Guide:
+      - contents.md
       - installing.md
       - Grids:
           - grids.md

@@ -55,6 +55,11 @@ def _command(name: str) -> str:
     usage = " ".join([program, *command.collect_usage_pieces(context)])
     flags = []
     for heading, records in command.sections(context).items():
-        flags += [f"**{heading}**\n", *(f"`{flag}`\n: {text.replace('[', '&#91;')}\n" for flag, text in records)]
+        flags += [f"**{heading}**\n", *(f"`{flag}`\n: {_marked(text)}\n" for flag, text in records)]
     shown = f"```bash\n{example(name)}\n```\n"
-    return "\n".join([f"## {program}\n", f"{command.help}\n", shown, f"Usage: `{usage}`\n", *flags])
+    return "\n".join([f"## {program}\n", f"{_marked(command.help)}\n", shown, f"Usage: `{usage}`\n", *flags])
+
+
+def _marked(help_text: str) -> str:
+    """A command's plain help as Markdown."""
+    return re.sub(r"--\w[\w-]*", r"`\g<0>`", help_text).replace("[", "&#91;")
