@@ -89,6 +89,11 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings], anchor
 
 
+def test_the_contents_name_every_page():
+    linked = re.findall(r"\]\(([\w/-]+\.md)\)", (ROOT / "docs/contents.md").read_text("utf-8"))
+    assert {f"docs/{page}" for page in [*linked, "contents.md"]} == set(PAGES[1:])
+
+
 def test_the_citation_has_the_packages_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))["version"] == __version__
 
