@@ -13,8 +13,9 @@ from typing import Any
 import typer
 
 from pglearn_datasets import PGLearnError, PGLearnWarning
+from pglearn_datasets.cli.help_pages import Group
 from pglearn_datasets.cli.options import VersionOption
-from pglearn_datasets.cli.parsing import Command, Group
+from pglearn_datasets.cli.parsing import Command
 from pglearn_datasets.cli.printing import notify
 
 _HELP = {"help_option_names": ["-h", "--help"], "max_content_width": 110}

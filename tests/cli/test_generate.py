@@ -38,6 +38,8 @@ def run(monkeypatch):
         ("--zones A=1, 'B C=area 2' g.m --commit", {"zones": ["A=1,B C=area 2"], "commit": True}),
         ("g.m --formulation ED --formulation acopf,DCOPF", {"formulations": "ED,acopf,DCOPF"}),
         ("g.m --formulations ED --formulations DCOPF", {"formulations": "DCOPF"}),
+        ("--formulations ED g.m --formulations ACOPF DCOPF", {"formulations": "ACOPF,DCOPF"}),
+        ("g.m --formulations ED ACOPF --formulation DCOPF", {"formulations": "ED,ACOPF,DCOPF"}),
         (
             "g.m --samples 2.5e4 --first-seed 10,000 --workers 1_0",
             {"samples": 25000, "first_seed": 10000, "workers": 10},

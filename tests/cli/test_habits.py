@@ -56,6 +56,7 @@ def test_asking_for_help_and_ordinary_slips(typed, line, code, text):
         "{} --formulations acopf,dcopf --split test",
         "--split test --formulation ACOPF DCOPF {}",
         "--formulation ACOPF, DCOPF --split=test {}",
+        "--split test {} --formulation ACOPF DCOPF",
     ],
 )
 def test_a_list_may_be_written_in_any_way(typed, small, words):
