@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, distributed, nn
 
 from pglearn_datasets.errors import PGLearnError, unknown
-from pglearn_datasets.learn.checks import require_positive, shown
+from pglearn_datasets.learn.checks import shown
 from pglearn_datasets.learn.physics import Physics, Tensors, require_physics, sizes_of
 
 __all__ = ["LagrangianDualLoss", "ObjectiveLoss", "PenaltyLoss", "SupervisedLoss"]
@@ -46,7 +46,8 @@ class SupervisedLoss(nn.Module):
         self.physics, self.error = require_physics(physics), error
         self.scales = _named(scales or dict.fromkeys(physics.independent, 1.0), "variable", physics.formulation.primal)
         for name, scale in self.scales.items():
-            require_positive(f"The scale of {name}", scale)
+            if not scale > 0:
+                raise PGLearnError(f"The scale of {name} must be a positive number; got {scale}.")
 
     def forward(self, batch: Tensors, x: Tensors) -> Tensor:
         """The loss of a batch, as a scalar tensor.
@@ -56,7 +57,7 @@ class SupervisedLoss(nn.Module):
             x: The predicted variables by name, each (samples, parts). Those in `scales` are needed.
         """
         labels, error = self.physics.labels(batch), ERRORS[self.error]
-        self.physics._check(x, tuple(self.scales))  # a wrong shape may broadcast
+        self.physics._check(x, tuple(self.scales), constants=True)  # a wrong shape may broadcast
         return torch.stack([error(x[name] - labels[name], scale) for name, scale in self.scales.items()]).mean()
 
 

@@ -277,7 +277,8 @@ class Physics(nn.Module):
         for name in self._shapes:
             _require_tensor(name, x[name])
 
-    def _check(self, x: Tensors, names: tuple[str, ...]) -> None:
+    def _check(self, x: Tensors, names: tuple[str, ...], constants: bool = False) -> None:
+        """With `constants`, one number may stand for all values of a variable."""
         if not isinstance(x, dict) and not hasattr(x, "keys"):
             raise PGLearnError(f'A prediction maps variables to tensors, as in {{"pg": pg}}; got a {type(x).__name__}.')
         for name in names:
@@ -286,7 +287,8 @@ class Physics(nn.Module):
                 raise PGLearnError(
                     f"The prediction has no {name!r}. {self.name} needs {', '.join(names)} here.{advice}"
                 )
-            self._shaped(name, x[name], self._shapes[name])
+            if not constants or getattr(x[name], "shape", ()) != ():
+                self._shaped(name, x[name], self._shapes[name])
 
     def _shaped(self, name: str, values: Tensor, shape: tuple[int, ...]) -> Tensor:
         if shape and values.shape[-1:] != shape:

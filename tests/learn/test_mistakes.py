@@ -67,6 +67,15 @@ def test_ordinary_mistakes_are_named(small, loader, physics, tmp_path):
         Normalizer.fit(loader, labels=True).inverse(x)
 
 
+def test_what_is_unusual_but_right_is_not_refused(small, loader, physics):
+    batch = next(iter(loader))
+    x = physics.labels(batch)
+    flat_start = losses.SupervisedLoss(physics, {"vm": 1, "va": np.inf})(batch, {"vm": 1.0, "va": torch.tensor(0.0)})
+    torch.testing.assert_close(flat_start, (x["vm"] - 1).abs().mean() / 2)
+    assert next(iter(TensorLoader(small, dtype=float)))["input/pd"].dtype == torch.float64
+    assert layers.clamp(torch.arange(3), 0.5, 1.5).tolist() == [0.5, 1, 1.5]
+
+
 def test_one_name_or_batch_stands_for_a_list_of_it(small, loader, physics):
     assert list(next(iter(TensorLoader(small, columns="input/pd")))) == ["input/pd"]
     model, batch = Proxy(physics, fields="c1", width=4), next(iter(loader))

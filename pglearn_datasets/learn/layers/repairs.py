@@ -229,7 +229,9 @@ def angle_differences(
 
 
 def _like(x: Tensor, limit: Limit) -> Tensor:
-    return limit if isinstance(limit, Tensor) else x.new_tensor(limit)
+    if isinstance(limit, Tensor):
+        return limit
+    return torch.tensor(limit, dtype=x.dtype if x.is_floating_point() else None, device=x.device)
 
 
 def _total(name: str, value: Limit, pg: Tensor) -> Tensor:

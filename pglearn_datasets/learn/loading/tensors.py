@@ -71,7 +71,7 @@ class TensorLoader(Loader):
         world_size: int | None = None,
         transform: Callable[[Any], Any] | None = None,
     ) -> None:
-        if dtype is not None and not getattr(dtype, "is_floating_point", False):
+        if dtype not in (None, False, float) and not getattr(dtype, "is_floating_point", False):
             raise PGLearnError(f"dtype must be None, or a floating type such as torch.float32; got {shown(dtype)}.")
         if isinstance(source, datasets.IterableDataset | datasets.DatasetDict | datasets.IterableDatasetDict):
             raise PGLearnError("TensorLoader needs one split, not streamed. Load it with split= and no streaming.")
