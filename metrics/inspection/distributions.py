@@ -103,10 +103,11 @@ def _add_labels(found: Solutions, formulation: Formulation, case: Case, inputs: 
             prices = prices[np.isfinite(prices).all(1)]
             found.priced, found.price_sum = found.priced + len(prices), found.price_sum + prices.sum(0)
     if set(x) == set(formulation.primal):
-        found.labels += len(inputs["pd"])
-        congested = np.zeros((len(inputs["pd"]), case.E), bool)
+        is_whole = np.all([np.isfinite(values).reshape(len(values), -1).all(1) for values in x.values()], axis=0)
+        found.labels += int(is_whole.sum())
+        congested = np.zeros((is_whole.sum(), case.E), bool)
         for name, group in limits(formulation, case, inputs, x).items():
-            binds = group.binds.any(1)
+            binds = group.binds[is_whole].any(1)
             found.binding[name] = found.binding.get(name, 0) + binds.sum(0)
             if name in _BRANCH_LIMITS and binds.shape == congested.shape:
                 congested |= binds

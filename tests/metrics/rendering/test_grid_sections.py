@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 import pytest
 
-from pglearn_datasets import evaluate
+from pglearn_datasets import PGLearnWarning, evaluate
 from pglearn_datasets.grid import read_case
 from pglearn_datasets.metrics.inspection.distributions import Solutions, distributions
 from pglearn_datasets.metrics.rendering import grid_drawing, pages
@@ -76,6 +76,16 @@ def test_a_branch_that_is_out_does_not_bind(small_n1, labels):
     )
     assert not status.all()
     assert found["DCOPF"].congested.tolist() == (np.abs(flows) > parts[0].case.smax - 1e-4).sum(0).tolist()
+
+
+def test_a_label_with_nan_does_not_lower_a_share(two_bus, tmp_path):
+    dataset = shutil.copytree(two_bus, tmp_path / "data")
+    whole = distributions(open_store(two_bus)).solutions["DCOPF"].labels
+    with h5py.File(dataset / "train/DCOPF/primal.h5", "a") as file:
+        file["pf"][0] = np.nan
+    with pytest.warns(PGLearnWarning, match="pf"):
+        found = distributions(open_store(dataset)).solutions["DCOPF"]
+    assert (found.labels, found.congested.tolist()) == (whole - 1, [whole - 1])
 
 
 def test_what_a_dataset_lacks_is_said(two_bus, tmp_path):
