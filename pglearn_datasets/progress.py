@@ -108,8 +108,10 @@ def _has_bar() -> bool:
 
 
 def _is_terminal() -> bool:
-    stream = getattr(sys.stderr, "rich_proxied_file", sys.stderr)
-    return bool(stream and stream.isatty())
+    try:
+        return bool(getattr(sys.stderr, "rich_proxied_file", sys.stderr).isatty())
+    except (AttributeError, ValueError):  # there is none, it is closed, or it is a logger that can only write
+        return False
 
 
 def _can_erase() -> bool:

@@ -3,10 +3,11 @@
 import importlib.util
 import multiprocessing
 import sys
+from types import SimpleNamespace
 
 import pytest
 
-from pglearn_datasets import compiling
+from pglearn_datasets import compile_turns, compiling
 from pglearn_datasets.progress import notices
 
 KERNELS = """
@@ -24,7 +25,7 @@ def fresh(tmp_path, monkeypatch):
     """Gives the kernel as a new process would import it."""
     (tmp_path / "toy.py").write_text(KERNELS)
     monkeypatch.setattr(compiling.numba.config, "CACHE_DIR", "")
-    monkeypatch.setattr(compiling, "_WAITS", {"toy.outer": "the toy", "toy.inner": "a part of it"})
+    monkeypatch.setattr(compile_turns, "_WAITS", {"toy.outer": "the toy", "toy.inner": "a part of it"})
 
     def imported():
         spec = importlib.util.spec_from_file_location("toy", tmp_path / "toy.py")
@@ -40,6 +41,12 @@ def test_only_a_real_compilation_is_announced_and_only_if_that_is_wanted(fresh, 
     assert (fresh()(1), *capsys.readouterr()) == (3, "", "")
     with notices(False), notices(True):
         assert (fresh()(1.5), *capsys.readouterr()) == (4, "", "")
+
+
+def test_stderr_may_be_a_logger_that_only_writes(fresh, monkeypatch):
+    written = []
+    monkeypatch.setattr(sys, "stderr", SimpleNamespace(write=written.append, flush=lambda: None))
+    assert (fresh()(1), "".join(written)) == (3, NOTICE)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs forks")
@@ -67,5 +74,5 @@ def test_the_kernels_that_are_announced_exist():
     from pglearn_datasets.solvers.fast.kernels import iteration
 
     modules = {"kernels": kernels, "lazy_limits": lazy_limits, "iteration": iteration}
-    for module, _, name in (key.partition(".") for key in compiling._WAITS):
+    for module, _, name in (key.partition(".") for key in compile_turns._WAITS):
         assert getattr(modules[module], name).py_func.__module__ == modules[module].__name__
