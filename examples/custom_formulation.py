@@ -37,6 +37,6 @@ register_formulation(CappedDCOPF, solve)
 
 if __name__ == "__main__":
     out = sys.argv[1] if len(sys.argv) > 1 else "data/capped"
-    folder = generate("14_ieee", 20, out, formulations=["DCOPF", "CappedDCOPF"])
+    folder = generate("14_ieee", 20, out, range=(0.7, 0.95), formulations=["DCOPF", "CappedDCOPF"])
     prices = -np.array(load_dataset(folder, split="train")["CappedDCOPF/dual/emissions"])
     print(f"The cap binds in {(prices > 0).sum()} of {len(prices)} samples, at a price of up to {prices.max():.0f}.")

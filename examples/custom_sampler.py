@@ -15,4 +15,4 @@ def hot_spot(case: Case, inputs: dict[str, np.ndarray], rng: np.random.Generator
 
 if __name__ == "__main__":
     out = sys.argv[1] if len(sys.argv) > 1 else "data/hot-spot"
-    print(generate("14_ieee", 20, out, range=(0.6, 0.8), sampler=hot_spot))
+    print("The dataset is in", generate("14_ieee", 20, out, range=(0.6, 0.8), sampler=hot_spot))

@@ -1,6 +1,8 @@
 """A heterogeneous PyTorch Geometric model for AC-OPF, with its predictions mapped back and scored.
 
 python examples/graph_network.py [SOURCE]
+
+Without a SOURCE, it generates a small dataset first.
 """
 
 import sys
@@ -9,7 +11,7 @@ import torch
 from torch import nn
 from torch_geometric.nn import Linear, SAGEConv, to_hetero
 
-from pglearn_datasets import evaluate
+from pglearn_datasets import evaluate, generate
 from pglearn_datasets.learn import GraphDataset, GraphLoader, Normalizer
 
 
@@ -27,7 +29,7 @@ class Network(nn.Module):
         return self.head(x)
 
 
-source = sys.argv[1] if len(sys.argv) > 1 else "data/14_ieee"
+source = sys.argv[1] if len(sys.argv) > 1 else generate("14_ieee", 1000, "data/example")
 torch.manual_seed(0)
 graphs = GraphDataset(source, formulation="ACOPF", split="train", view="hetero")
 train = GraphLoader(graphs, batch_size=32, shuffle=True)

@@ -1,6 +1,8 @@
 """A DC-OPF model of your own, from the repair layers and losses, in a plain torch loop.
 
 python examples/own_model.py [SOURCE]
+
+Without a SOURCE, it generates a small dataset first.
 """
 
 import sys
@@ -8,10 +10,10 @@ import sys
 import torch
 from torch import nn
 
-from pglearn_datasets import evaluate
+from pglearn_datasets import evaluate, generate
 from pglearn_datasets.learn import Normalizer, Physics, TensorLoader, layers, losses
 
-source = sys.argv[1] if len(sys.argv) > 1 else "data/14_ieee"
+source = sys.argv[1] if len(sys.argv) > 1 else generate("14_ieee", 1000, "data/example")
 torch.manual_seed(0)
 physics = Physics(source, "DCOPF")
 case, grid = physics.case, physics.grid

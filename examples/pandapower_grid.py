@@ -35,6 +35,7 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1] if len(sys.argv) > 1 else "town")
     samples = int(sys.argv[2]) if len(sys.argv) > 2 else 2000
     data = generate(town(), samples, folder / "data", formulations="ACOPF")
-    report = evaluate(train(data, "penalty", folder / "run", epochs=50))
+    is_trained = (folder / "run/model.pt").exists()
+    report = evaluate(train(data, "penalty", folder / "run", epochs=50, resume=is_trained))
     print(f"mean gap {report['optimality_gap']['mean']:.3%}")
     print(f"worst power mismatch {report['violations']['kcl_p']['max']['mean']:.3g} p.u.")
