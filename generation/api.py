@@ -268,4 +268,6 @@ def _claimed(work: WorkFolder, header: Header, plan: Plan, origin: Origin) -> Le
         held = len(ledger.stored) - (len(ledger.seeds) - plan.samples)
         sizes = f"from {held} to {plan.samples} {'feasible ' if plan.until_feasible else ''}samples"
         warn(f"{work.dataset} grows {sizes}, so its train/test split changes.")
+    elif ledger.store and not plan.until_feasible:
+        logger.info("%s already holds these samples, so nothing is solved again.", work.dataset)
     return ledger

@@ -98,7 +98,7 @@ def evaluate(
         _opened(predictions, formulation) as given,
     ):
         store = _store(given, dataset)
-        name = _chosen(given, "formulation", formulation) or validation.guess_formulation(store, given)
+        name = store.spelled(_chosen(given, "formulation", formulation) or validation.guess_formulation(store, given))
         split = _chosen(given, "split", split) or "test"
         if split == "infeasible":
             raise PGLearnError(f"{given.label}: the infeasible split has no optimum to compare with. Use --split test.")
@@ -203,7 +203,7 @@ def _store(given: Predictions, dataset: Source | None) -> Store:
 
 def _chosen(given: Predictions, what: str, asked: str | None) -> str | None:
     stated = given.about.get(what)
-    if asked and stated and asked != stated:
+    if asked and stated and str(asked).lower() != stated.lower():
         warn(f"{given.label}: was saved for the {what} {stated}, but is scored against {asked}.")
     return asked or stated
 

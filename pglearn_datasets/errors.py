@@ -74,7 +74,16 @@ def require_extra(extra: str, *modules: str) -> None:
     """Raise, with the install command, unless all of `modules` can be imported."""
     missing = [module for module in modules if importlib.util.find_spec(module) is None]
     if missing:
-        raise MissingExtraError(
-            f"This needs {', '.join(missing)}. Install the '{extra}' extra: "
-            f'run pip install ".[{extra}]" in your clone of pglearn-datasets.'
-        )
+        packages = " ".join(f'"{package}"' for package in _packages_of(extra) or missing)
+        raise MissingExtraError(f"This needs the '{extra}' extra. To install it, run: pip install {packages}")
+
+
+def _packages_of(extra: str) -> list[str]:
+    """Naming these works alike for an installation from a clone, a wheel or a git URL."""
+    from importlib import metadata
+
+    try:
+        parts = [line.partition(";") for line in metadata.requires("pglearn-datasets") or ()]
+    except metadata.PackageNotFoundError:
+        return []
+    return [package.strip() for package, _, marker in parts if marker.strip() == f'extra == "{extra}"']

@@ -6,9 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from pglearn_datasets.builders.exporting.card import export_card
 from pglearn_datasets.builders.exporting.description import choose_license
-from pglearn_datasets.builders.exporting.parquet_repository import write_parquet
 from pglearn_datasets.errors import PGLearnError, unknown
 from pglearn_datasets.paths import local_path
 from pglearn_datasets.progress import library_bars, progress_bar
@@ -73,6 +71,8 @@ def convert(
         if license is None:
             write_hdf5(store, out, layout, compress, advance)
         elif layout == "parquet":
+            from pglearn_datasets.builders.exporting.parquet_repository import write_parquet
+
             with staged_new(out) as folder:
                 write_parquet(store, folder, license, advance)
                 copy_files(store.tree, carried_files(store, layout), folder)
@@ -82,6 +82,8 @@ def convert(
 
 
 def _write_other(store: Store, out: Path, layout: str, license: str, advance: Callable[[int], None]) -> None:
+    from pglearn_datasets.builders.exporting.card import export_card
+
     with staged_new(out) as folder:
         usage = export(store, folder, layout, license, advance)
         (folder / CARD).write_text(export_card(store, FORMATS[layout], license, usage), encoding="utf-8")

@@ -4,8 +4,7 @@ import hashlib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-
-from datasets import Features
+from typing import TYPE_CHECKING
 
 from pglearn_datasets.errors import PGLearnError
 from pglearn_datasets.formulations.instance import FIELDS
@@ -18,6 +17,9 @@ from pglearn_datasets.storage.conventions.side_files import read_card
 from pglearn_datasets.storage.parquet.writer import Written
 from pglearn_datasets.storage.tree import LocalTree
 
+if TYPE_CHECKING:
+    from datasets import Features
+
 PAPER = "https://arxiv.org/abs/2505.22825"
 PGLIB = "https://github.com/power-grid-lib/pglib-opf"
 PUBLISHED_LICENSE = "cc-by-sa-4.0"
@@ -29,7 +31,7 @@ class Description:
     """`rows` has only the splits that have some; `shards` has every split."""
 
     store: Store
-    features: Features
+    features: "Features"
     rows: Mapping[str, int]
     case_file: Written
     shards: Mapping[str, list[Written]]

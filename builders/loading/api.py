@@ -57,7 +57,7 @@ def load_dataset(
         revision: A branch, tag or commit on the Hub.
         token: The token for a private repository. The default is that of your login.
         keep_in_memory: Copy the rows into memory instead of mapping the cache's files.
-        progress: Show progress bars, in a terminal or a notebook.
+        progress: Show progress bars, in a terminal or a notebook. A small split of a local folder gets none.
         **arguments: The others of `datasets.load_dataset`. `columns`, `features`, `num_proc`, `download_mode` and
             `download_config` take effect. Any other either has nothing to do here, or is refused with a remedy.
 
@@ -121,7 +121,7 @@ def load_dataset(
 def _groups(
     store: Store, names: Iterable[str] | None, parts: Iterable[str] | None, columns: Sequence[str] | None
 ) -> list[str]:
-    groups = store.groups(names, parts)
+    groups = store.groups(None if names is None else map(store.spelled, names), parts)
     for column in columns or ():
         if not column.startswith(tuple(f"{group}/" for group in groups)):
             error = unknown("group of columns", column.rpartition("/")[0] or column, groups)

@@ -15,10 +15,12 @@ from pglearn_datasets.builders.loading.hf_arguments import HFArguments
 from pglearn_datasets.builders.loading.reader import SplitReader
 from pglearn_datasets.builders.splits import named_runs
 from pglearn_datasets.errors import PGLearnError
+from pglearn_datasets.progress import library_bars
 from pglearn_datasets.storage import Store
 from pglearn_datasets.storage.excerpt import Excerpt, Run, merged
 
 STREAM_SHARDS = 96  # divides evenly among 2, 3, 4, 6, 8, 12, 16, 24, 32 or 48 ranks and workers
+QUICK_BYTES = 2**27  # a local split of this size is cached in about a second
 
 
 @dataclass(frozen=True)
@@ -90,12 +92,17 @@ def _rows(entries: Mapping[Run, datasets.Dataset], run: Run) -> datasets.Dataset
 def _entry(request: Request, split: str, run: Run, in_memory: bool) -> datasets.Dataset:
     reader = request.reader(split, run, request.arguments.num_proc)
     builder = SplitBuilder(reader, cache_dir=request.cache_dir)
-    with contextlib.closing(reader):
+    with contextlib.closing(reader), library_bars(builder.is_prepared or _takes_long(reader)):
         builder.download_and_prepare(download_mode=request.arguments.download_mode)
     if builder.info.splits[split].num_examples:
         return builder.as_dataset(split, in_memory=in_memory)
     # `datasets` refuses to read a split without rows.
     return datasets.Dataset(builder.info.features.arrow_schema.empty_table(), builder.info, datasets.Split(split))
+
+
+def _takes_long(reader: SplitReader) -> bool:
+    """The bar of `datasets` says "Generating", which only misleads where there is no wait to explain."""
+    return reader.store.tree.is_remote or reader.table.rows > reader.table.batch_rows(size=QUICK_BYTES)
 
 
 def streamed(request: Request, texts: Mapping[Any, str], keep_empty: bool) -> dict[Any, Any]:

@@ -87,7 +87,9 @@ def _sampler(config: Mapping[str, Any]) -> str | None:
     try:
         load, status = config["sampler"]["load"], config["sampler"].get("status", {})
         if load["noise_type"] == "TimeSeries":
-            text = f"time series from {load['start']}, every {load['step_seconds']} s"
+            text = "time series from an HDF5 file"  # PGLearn.jl's have no times
+            if "start" in load:
+                text = f"time series from {load['start']}, every {load['step_seconds']} s"
             if noise := config["sampler"].get("noise"):
                 text += f", noise {'per load' if isinstance(noise['sigma'], list) else noise['sigma']}"
         else:

@@ -27,6 +27,7 @@ _HEADINGS = (
     "speed-up",
 )
 _MARKUP = re.compile(r"[\\`*_\[\]()!|~$#:@.&<>{}]")
+PARETO = "Pareto: no other entry is as good in both parts of the score, and better in one."
 _ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;"}  # not every renderer takes a backslash before these
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
 
@@ -99,8 +100,7 @@ def leaderboard_page(boards: Sequence[Report]) -> Page:
         table, ranked = board_table(board), [entry for entry in board["entries"] if entry["rank"]]
         drawn = [trade_off(ranked, board["tolerance"])] if len(ranked) > 1 else []
         sections.append(Section(f"board-{place}", table.title, [replace(table, title=""), *drawn]))
-    pareto = "Pareto: no other entry is as good in both parts of the score, and better in one."
-    return Page("Leaderboard", [RULE, pareto], {}, sections)
+    return Page("Leaderboard", [RULE, PARETO], {}, sections)
 
 
 def _without_markup(text: str) -> str:

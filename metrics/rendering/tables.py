@@ -175,4 +175,6 @@ def _timing(timing: Report) -> TextTable:
         ("solver throughput, one core", figure("solver_throughput", " instances/s")),
         ("throughput speed-up", figure("throughput_speedup", "x")),
     ]
-    return TextTable("Timing", ("measure", "value"), rows, text_columns=2)
+    is_untimed = not timing["inference_time"] and not timing["throughput"]
+    note = "The model's own times are optional: save_predictions takes them." * is_untimed
+    return TextTable("Timing", ("measure", "value"), rows, note, text_columns=2)

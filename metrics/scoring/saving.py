@@ -83,7 +83,7 @@ def save_predictions(
     if seed is not None:
         entries.pop("input/seed", None)
     found = in_memory(str(path), entries, formulation)
-    if formulation not in (None, found.about.get("formulation")):
+    if formulation is not None and str(formulation).lower() != found.about.get("formulation", "").lower():
         raise PGLearnError(f"{path}: the arrays are named for {found.about['formulation']}, not for {formulation}.")
     arrays = found.primal | {f"dual/{name}": array for name, array in found.dual.items()}
     rows = count_rows(found.label, arrays | found.per_instance)

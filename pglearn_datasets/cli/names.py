@@ -12,8 +12,7 @@ def stored_formulation(name: str, source: str | None) -> str:
         return name
     from pglearn_datasets.storage.locate import find_store
 
-    stored = find_store(source).names
-    return name if name in stored else next((own for own in stored if own.lower() == name.lower()), name)
+    return find_store(source).spelled(name)
 
 
 def predictions_of(given: str) -> str:

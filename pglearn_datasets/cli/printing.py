@@ -17,7 +17,7 @@ def plain(value: object) -> str:
     return "".join(char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in str(value))
 
 
-def quoted(path: os.PathLike[str]) -> str:
+def quoted(path: str | os.PathLike[str]) -> str:
     """As one argument of a shell command."""
     text = f"./{path}" if str(path).startswith("-") else str(path)
     return subprocess.list2cmdline([text]) if os.name == "nt" else shlex.quote(text)

@@ -6,6 +6,8 @@ from typing import Any
 
 from pglearn_datasets.cli.printing import show, show_next_step, show_table
 
+_PARTS = {"bus": "buses", "load": "loads", "generator": "generators", "branch": "branches"}
+
 
 def show_finished(folder: Path, tallies: dict[str, Any]) -> None:
     """What `generate` and `merge` end with."""
@@ -31,7 +33,7 @@ def show_descriptions(descriptions: Sequence[Mapping[str, Any]]) -> None:
 
 def show_summary(summary: Mapping[str, Any], lead: str = "") -> None:
     show(f"{lead}{summary['source']}: {summary['case']}, {summary['network']} network, {summary['layout']} layout")
-    show("{buses} buses, {loads} loads, {generators} generators, {branches} branches".format(**summary))
+    show(", ".join(_counted(summary[several], one, several) for one, several in _PARTS.items()))
     if summary["further_parts"]:
         show(summary["further_parts"])
     if origin := summary["provenance"]:
@@ -40,9 +42,11 @@ def show_summary(summary: Mapping[str, Any], lead: str = "") -> None:
         show(f"{summary['caveat']}.")
     if summary["sampler"]:
         show(f"Demand: {summary['sampler']}")
-    show(f"{summary['samples']} samples: " + ", ".join(f"{rows} {split}" for split, rows in summary["splits"].items()))
-    if (causes := summary["infeasible_split"]) and any(causes.values()):
-        show("Of the infeasible split, {infeasible} are infeasible, and the solver failed on {failed}".format(**causes))
+    splits = ", ".join(f"{rows} {split}" for split, rows in summary["splits"].items())
+    show(f"{_counted(summary['samples'], 'sample', 'samples')}: {splits}")
+    if (causes := summary["infeasible_split"]) and causes["failed"]:
+        refuted = _counted(causes["infeasible"], "is infeasible", "are infeasible")
+        show(f"Of the infeasible split, {refuted}, and the solver failed on {causes['failed']}")
     show()
     rows = [
         (
@@ -60,3 +64,7 @@ def show_summary(summary: Mapping[str, Any], lead: str = "") -> None:
     models = summary["formulations"].values()
     if any(model["fallback_share"] == 0 and "ITERATION_LIMIT" in model["termination_status"] for model in models):
         show("Samples at ITERATION_LIMIT are undecided. With --solver thorough, they go on to the reference solver.")
+
+
+def _counted(count: int, one: str, several: str) -> str:
+    return f"{count} {one if count == 1 else several}"

@@ -60,8 +60,10 @@ class Physics(nn.Module):
 
     def __init__(self, source: Source | Case, formulation: str | Formulation = "ACOPF") -> None:
         super().__init__()
-        self.name = formulation if isinstance(formulation, str) else formulation.kind
         store = None if isinstance(source, Case) else open_store(source)
+        if store and isinstance(formulation, str):
+            formulation = store.spelled(formulation)
+        self.name = formulation if isinstance(formulation, str) else formulation.kind
         self.case: Case = store.case if store else source  # type: ignore[assignment]
         if isinstance(formulation, str):
             formulation = store.formulation(formulation) if store else get_formulation(formulation)

@@ -152,6 +152,11 @@ class Store(ABC):
         """The names of the stored formulations."""
         return list(dict.fromkeys(group.split("/")[0] for group in self.stored_groups if group != "input"))
 
+    def spelled(self, name: str) -> str:
+        """A formulation's name in the dataset's own letter case. An unknown name stays as it is."""
+        alike = [own for own in self.names if own.lower() == str(name).lower()]
+        return alike[0] if len(alike) == 1 else name
+
     def formulation(self, name: str) -> Formulation:
         self._check("formulation", name, self.names)
         formulation = self.header.formulation(name)

@@ -27,6 +27,16 @@ finally:
     assert output.endswith("set()\n")
 
 
+def test_converting_to_hdf5_does_without_datasets(small, tmp_path):
+    program = """
+import sys
+from pglearn_datasets.builders import convert
+convert(*sys.argv[1:], layout="published", progress=False)
+assert "datasets" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", program, small, tmp_path / "out"], check=True)
+
+
 def test_cases_lists_the_catalogue(cli):
     assert len(strict(cli("pglearn", "cases", "--json"))) == 15
     assert "Texas7k: https://" in cli("pglearn", "cases").stdout

@@ -8,6 +8,7 @@ import sys
 
 import pytest
 
+from pglearn_datasets import evaluate, load_dataset, save_predictions
 from pglearn_datasets.cli import app, starting
 from pglearn_datasets.cli.programs import described
 
@@ -83,3 +84,25 @@ def test_the_choices_that_are_checked_early_are_the_librarys():
             with pytest.raises(ValueError, match="Choose from") as refusal:
                 part.callback(None, part, "?")
             assert set(re.findall(r"\w+", str(refusal.value).partition("from:")[2])) == set(flags[part.name])
+
+
+def test_a_step_that_is_run_twice_says_what_happens(typed, tmp_path):
+    line = "pglearn generate 14_ieee --samples 1 --range 0.8 0.9 --formulations DCOPF --workers 1 --out data"
+    first, again = typed(line), typed(line)
+    assert "1 sample: " in first[1]
+    assert ["nothing is solved again" in run[2] for run in (first, again)] == [False, True]
+    (tmp_path / "run").mkdir()
+    (tmp_path / "run/predictions.h5").touch()
+    assert "holds a finished run" in typed("pglearn train data --model mlp --out run")[2]
+
+
+def test_a_report_ends_with_its_two_main_figures(typed, small):
+    last = typed(f"pglearn-eval {small}/test/DCOPF/primal.h5")[1].splitlines()[-1]
+    assert re.fullmatch(r"In short: the mean optimality gap is \S+%, and 100% of the answers are feasible.", last)
+
+
+def test_a_formulation_may_be_in_any_letter_case(small, tmp_path):
+    rows = load_dataset(small, formulation="edsoftthermal", parts="primal", split="test").with_format("numpy")[:]
+    assert evaluate(rows, small, formulation="EDSOFTTHERMAL")["formulation"] == "EDSoftThermal"
+    saved = save_predictions(tmp_path / "p.h5", rows, dataset=small, formulation="edsoftthermal")
+    assert evaluate(saved)["formulation"] == "EDSoftThermal"

@@ -14,6 +14,7 @@ from pglearn_datasets.formulations.columns import take
 from pglearn_datasets.generation import merge
 from pglearn_datasets.generation.config import complete_config, model_specs
 from pglearn_datasets.generation.settings import read_settings
+from pglearn_datasets.metrics.inspection.summary import summarize
 from pglearn_datasets.metrics.inspection.verify import verify
 from pglearn_datasets.solvers import ModelSpec
 from pglearn_datasets.solvers.reference import checked, solve_reference
@@ -153,6 +154,7 @@ def test_a_time_series_gives_each_seed_its_row_and_the_case_gives_the_rest(tmp_p
     assert rows["input/reserve_requirement"].tolist() == [0.2, 0.3]
     assert (rows["ED/primal/r"].sum(1) >= [0.2 - 1e-6, 0.3 - 1e-6]).all()
     assert "steps.h5" not in (out / "case.json").read_text()
+    assert summarize(out)["sampler"] == "time series from an HDF5 file"
     with pytest.raises(PGLearnError, match="sets branch_status itself"):
         generate(path, out=tmp_path / "other", n_minus_1=True, **options)
     steps(tmp_path, pd=pd * 0.9)

@@ -161,7 +161,7 @@ from pglearn_datasets.learn.models.sources import lessons
 print("lightning" in sys.modules)
 """
     lines = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
-    assert 'pip install ".[torch]"' in lines
+    assert 'pip install "torch' in lines
     assert lines.endswith("False\n")
 
 

@@ -1,7 +1,7 @@
 import sys
 from typing import Annotated, Any
 
-from pglearn_datasets.cli.names import predictions_of, stored_formulation
+from pglearn_datasets.cli.names import predictions_of
 from pglearn_datasets.cli.options import HUB_ID, JsonOption, ToleranceOption, VersionOption, argument, option, switch
 from pglearn_datasets.cli.printing import show, show_json, show_table, show_written
 from pglearn_datasets.progress import status
@@ -49,13 +49,13 @@ def command(
     It reports the optimality gap, the violations of constraints, distances, bounds from duals, and timing.
     """
     from pglearn_datasets.metrics.evaluation import TOLERANCE, evaluate
-    from pglearn_datasets.metrics.rendering.tables import describe, report_tables
+    from pglearn_datasets.metrics.rendering.tables import describe, percent, report_tables
 
     status("Scoring")
     report = evaluate(
         predictions_of(predictions),
         dataset,
-        formulation=formulation and stored_formulation(formulation, dataset),
+        formulation=formulation,
         split=split,
         project=_count(project),
         warm_start=_count(warm_start),
@@ -76,6 +76,9 @@ def command(
         show_table(table.headings, table.rows, table.text_columns)
         if table.note:
             show(table.note)
+    if report["violations"] and not report.get("caveat"):
+        gap, feasible = percent(report["optimality_gap"]["mean"]), percent(report["feasible_share"])
+        show(f"\nIn short: the mean optimality gap is {gap}, and {feasible} of the answers are feasible.")
     show_written(html, per_instance)
 
 

@@ -2,7 +2,6 @@ from typing import Annotated
 
 import typer
 
-from pglearn_datasets.cli.names import stored_formulation
 from pglearn_datasets.cli.options import HUB_ID, DeviceOption, argument, choice, option, switch
 from pglearn_datasets.cli.printing import notify, quoted, show
 from pglearn_datasets.cli.starting import loading_torch
@@ -90,12 +89,14 @@ def command(
     """
     arguments = dict(locals())
     if (local_path(out, "output folder") / "predictions.h5").exists() and not resume:
-        raise PGLearnError(f"{out}: is not empty, and nothing is overwritten. Give a new or empty folder.")
+        raise PGLearnError(
+            f"{out}: holds a finished run, and nothing is overwritten. To train another, give a new folder as --out. "
+            f"To score this one, run: pglearn-eval {quoted(out)}"
+        )
     with loading_torch(source):
         from pglearn_datasets.learn import train
 
     status("Loading the data")
-    arguments["formulation"] = formulation and stored_formulation(formulation, source[0])
     try:
         predictions = train(**arguments)
     except KeyboardInterrupt:

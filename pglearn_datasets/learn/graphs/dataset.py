@@ -75,6 +75,7 @@ class GraphDataset(Dataset):
         if dtype not in (torch.float32, torch.float64):
             raise PGLearnError(f"dtype must be torch.float32 or torch.float64; got {dtype!r}.")
         store = open_store(source)
+        formulation = store.spelled(formulation)
         self.case, self.formulation, self.split, self.view, self._dtype = store.case, formulation, split, view, dtype
         schema, has_meta = store.formulation(formulation), f"{formulation}/meta" in store.stored_groups
         parts = ["primal", *["dual"] * bool(dual), *["meta"] * has_meta]

@@ -110,7 +110,7 @@ def train(
     elif keep == "best":
         raise PGLearnError("The best epoch is chosen by validation. Give a validation fraction above 0.")
     folder, device, stores = local_path(out, "output folder"), chosen_device(device), [*map(open_store, sources)]
-    name = formulation or (first.physics.name if first else recipe.formulation(stores[0]))
+    name = stores[0].spelled(formulation or (first.physics.name if first else recipe.formulation(stores[0])))
     physics = [Physics(each, name) for each in sources]
     weights = max(_require_room(recipe, store, validation, device) for store in stores)
 

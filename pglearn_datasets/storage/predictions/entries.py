@@ -63,7 +63,9 @@ def gather(label: str, entries: Mapping[str, Any], formulation: str | None = Non
     if found.about.get("format_version", 1) > FORMAT_VERSION:
         raise PGLearnError(f"{label}: was written by a newer pglearn-datasets. Upgrade to read it.")
     owner = owners[0] if len(owners) == 1 else formulation or found.about.get("formulation")
-    if owners and owner not in owners:
+    if owner not in owners:
+        owner = next((own for own in owners if own.lower() == str(owner).lower()), None)
+    if owners and not owner:
         raise PGLearnError(f"{label}: holds arrays of {', '.join(owners)}. Name one of them as the formulation.")
     if owners:
         found.about["formulation"] = owner

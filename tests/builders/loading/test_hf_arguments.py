@@ -138,3 +138,18 @@ def test_bars_need_a_terminal_and_consent(pglearn, monkeypatch, tmp_path, termin
     finally:
         datasets.disable_progress_bars()
     assert ("Generating" in stderr.getvalue(), bool(stderr.getvalue())) == (terminal and progress,) * 2
+
+
+def test_only_a_large_local_split_gets_a_bar(small, monkeypatch, tmp_path):
+    stderr = io.StringIO()
+    stderr.isatty = lambda: True
+    monkeypatch.setattr(sys, "stderr", stderr)
+    datasets.enable_progress_bars()
+    try:
+        load_dataset(small, parts=[], split="test", cache_dir=tmp_path)
+        assert not stderr.getvalue()
+        monkeypatch.setattr("pglearn_datasets.builders.loading.preparing.QUICK_BYTES", 1000)
+        load_dataset(small, parts=[], split="train", cache_dir=tmp_path)
+    finally:
+        datasets.disable_progress_bars()
+    assert "train split" in stderr.getvalue()

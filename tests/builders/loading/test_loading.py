@@ -75,7 +75,7 @@ def test_split_expressions(small):
         ({"split": "train[a:b]"}, "Bad split"),
         ({"split": "train[:200%]"}, "Bad split"),
         ({"split": "train[:5]", "streaming": True}, "cannot be sliced"),
-        ({"formulation": "acopf"}, "Did you mean 'ACOPF'"),
+        ({"formulation": "ACOFP"}, "Did you mean 'ACOPF'"),
         ({"parts": ["duals"]}, "Did you mean 'dual'"),
         ({"name": "118_ieee"}, "Unknown case '118_ieee'"),
         ({"revision": "script"}, "has no revisions"),

@@ -153,7 +153,7 @@ def test_a_pypsa_line_of_a_standard_type_is_not_taken_for_a_short(powerio, pypsa
 
 def test_a_missing_extra_and_the_size_limit(monkeypatch, pypsa_folder):
     monkeypatch.setitem(sys.modules, "powerio", None)
-    with pytest.raises(PGLearnError, match=r'pip install "\.\[formats\]"'):
+    with pytest.raises(PGLearnError, match=r"'formats' extra.*pip install .pandapower.* .powerio.*0.11"):
         load_case(RAW)
     monkeypatch.setattr(limits, "FILE_BYTES", 100)
     for source in (RAW, pypsa_folder):
