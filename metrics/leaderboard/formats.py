@@ -27,7 +27,11 @@ _HEADINGS = (
     "speed-up",
 )
 _MARKUP = re.compile(r"[\\`*_\[\]()!|~$#:@.&<>{}]")
-PARETO = "Pareto: no other entry is as good in both parts of the score, and better in one."
+LEGEND = (
+    RULE,
+    "Pareto: no other entry is as good in both parts of the score, and better in one.",
+    "Inference is the time for one instance. The speed-up over solving is in batches, if a throughput was saved.",
+)
 _ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;"}  # not every renderer takes a backslash before these
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
 
@@ -100,7 +104,7 @@ def leaderboard_page(boards: Sequence[Report]) -> Page:
         table, ranked = board_table(board), [entry for entry in board["entries"] if entry["rank"]]
         drawn = [trade_off(ranked, board["tolerance"])] if len(ranked) > 1 else []
         sections.append(Section(f"board-{place}", table.title, [replace(table, title=""), *drawn]))
-    return Page("Leaderboard", [RULE, PARETO], {}, sections)
+    return Page("Leaderboard", LEGEND, {}, sections)
 
 
 def _without_markup(text: str) -> str:

@@ -143,7 +143,7 @@ def _locate(name_or_path: object) -> Path:
         )
     files = pglib_files()
     if short_name(given) not in files:
-        error = unknown("case", given, _candidates(given))
+        error = str(unknown("case", given, _candidates(given))).replace("Choose from:", "These are similar:")
         raise PGLearnError(f"{error} Give a catalogue or PGLib-OPF name, or the path of {_FILES}.")
     return files[short_name(given)]
 

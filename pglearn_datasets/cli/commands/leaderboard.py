@@ -69,5 +69,5 @@ def command(
             show(table.title)
             show_table(table.headings, table.rows, table.text_columns)
             show()
-        show(f"{RULE}\n{formats.PARETO}")
+        show("\n".join(formats.LEGEND))
         show_written(html)

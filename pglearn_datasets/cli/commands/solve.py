@@ -52,7 +52,7 @@ def command(
     fields = {"case": grid.case, "network": grid.network} | {name: values[0] for name, values in meta.items()}
     fields["outcome"] = "solved" if solved(meta)[0] else "infeasible" if infeasible(meta)[0] else "solver failed"
     if not json:
-        show_table(("field", "value"), [(name, _shown(value)) for name, value in fields.items()], text_columns=2)
+        show_table(("field", "value"), [(name, _shown(name, value)) for name, value in fields.items()], text_columns=2)
     explains = infeasible(meta)[0] and is_explained(spec.formulation)
     status("Looking for the least violation" if explains else "")
     found = least_violation(spec.formulation, grid, spec.time_limit) if explains else None
@@ -63,7 +63,9 @@ def command(
         show("\n".join(["", *explanation(spec.formulation.kind, description)]))
 
 
-def _shown(value: object) -> object:
+def _shown(name: str, value: object) -> object:
     if not isinstance(value, float):
         return value
-    return "-" if math.isnan(value) else f"{value:.9g}"
+    if math.isnan(value):
+        return "-"
+    return f"{value:.3g} s" if name.endswith("_time") else f"{value:.9g}"

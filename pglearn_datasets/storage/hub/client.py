@@ -71,7 +71,9 @@ def requesting(label: str, cached: bool = False) -> Iterator[None]:
     Pass `cached` when a cached copy can stand in: a busy Hub then gets seconds to recover, instead of minutes.
     """
     if is_offline():
-        raise UnreachableError(f"{label}: is not in the cache, and offline mode is on. Unset HF_HUB_OFFLINE.")
+        raise UnreachableError(
+            f"{label}: is not in the cache, and offline mode is on. To fetch it, unset HF_HUB_OFFLINE."
+        )
     try:
         with impatient() if cached else contextlib.nullcontext():
             yield
