@@ -1,7 +1,8 @@
 """Hugging Face datasets: loading, conversion, and transfer to and from the Hub."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from pglearn_datasets.lazy import on_first_use
 
 if TYPE_CHECKING:
     from pglearn_datasets.builders.exporting.conversion import convert
@@ -18,13 +19,4 @@ _HOMES = {
     "load_dataset": "loading.api",
     "push": "transfer.pushing",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+__getattr__, __dir__ = on_first_use(__name__, _HOMES)

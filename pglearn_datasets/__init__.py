@@ -24,10 +24,10 @@ Example:
     ```
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pglearn_datasets.errors import PGLearnError, PGLearnWarning
+from pglearn_datasets.lazy import on_first_use
 
 if TYPE_CHECKING:
     from pglearn_datasets.builders import load_dataset
@@ -66,15 +66,4 @@ _HOMES = {
     "to_pyomo": "extend",
 }
 _SUBPACKAGES = ("builders", "extend", "formulations", "generation", "grid", "metrics")
-
-
-def __getattr__(name: str) -> Any:
-    if name in _SUBPACKAGES:
-        return importlib.import_module(f"{__name__}.{name}")
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+__getattr__, __dir__ = on_first_use(__name__, _HOMES, _SUBPACKAGES)

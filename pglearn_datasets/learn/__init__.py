@@ -1,9 +1,9 @@
 """Loaders, differentiable physics, repair layers, losses and models. Needs the `torch` extra."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pglearn_datasets.errors import require_extra
+from pglearn_datasets.lazy import on_first_use
 
 require_extra("torch", "torch", "torch_geometric", "lightning")
 
@@ -51,15 +51,4 @@ _HOMES = {
     "predict": "models.predicting",
     "train": "models.run",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name in ("layers", "losses"):
-        return importlib.import_module(f"{__name__}.{name}")
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+__getattr__, __dir__ = on_first_use(__name__, _HOMES, ("layers", "losses"))
