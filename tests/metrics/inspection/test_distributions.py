@@ -26,6 +26,9 @@ def test_a_failed_solver_is_told_from_an_infeasible_sample(small_n1, tmp_path):
         with h5py.File(dataset / f"infeasible/{name}/meta.h5", "a") as file:
             file["termination_status"][:, 0] = statuses + ["LOCALLY_INFEASIBLE"] * (rows - 3)
             file["primal_status"][:] = file["dual_status"][:] = "FEASIBLE_POINT"
+        with h5py.File(dataset / f"infeasible/{name}/primal.h5", "a") as file:
+            for values in file.values():
+                values[:] = 0  # a row of NaN is no label, whatever its status
     found = {outcome: part.total for outcome, part in distributions(open_store(dataset)).demand.items()}
     assert found == {"feasible": 60 - rows, "infeasible": rows - 2, "solver failed": 1, "cause not stored": 1}
 
