@@ -101,7 +101,7 @@ def _section(name: str, found: Solutions) -> Section:
         if part.total
     ]
     tables = [_quantiles({f"{title.lower()}, {unit}": part for (title, unit), part in parts.items()})]
-    if binding := {group: counts for group, counts in found.binding.items() if len(counts)}:
+    if binding := {group: counts for group, counts in found.binding.items() if len(counts) and found.labels}:
         drawn.append(plots.binding_shares(binding, found.labels))
         rows = [
             (group, _changing(counts / found.labels), f"{len(counts):,}", number(counts.sum() / found.labels))
