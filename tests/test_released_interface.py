@@ -17,6 +17,29 @@ import typer
 LINES = Path(__file__).with_name("released_interface.txt").read_text("utf-8").splitlines()
 PUBLIC = ["", ".builders", ".extend", ".formulations", ".generation", ".generation.time_series", ".grid"]
 PUBLIC += [".grid.matpower", ".learn", ".metrics"]
+# `torch.save(model)` names each class by its module, so these internal ones cannot move either.
+IN_SAVED_MODELS = {
+    "formulations.acopf": "ACOPF",
+    "formulations.dcopf": "DCOPF",
+    "formulations.economic_dispatch": "EconomicDispatch",
+    "formulations.schema": "Key",
+    "formulations.socopf": "SOCOPF",
+    "grid.angles": "Sectors",
+    "grid.case": "Case",
+    "learn.dc_flows": "DCFlows _Round",
+    "learn.layers.feasibility": "Repair",
+    "learn.loading.units": "DemandWatch",
+    "learn.models.dual": "DualProxy",
+    "learn.models.dual_heads": "DCHead DispatchHead Output SOCHead",
+    "learn.models.feasible": "FeasibleModel _Residual",
+    "learn.models.gnn": "GNN _Round",
+    "learn.models.graph.model": "GraphModel",
+    "learn.models.graph.network": "Steering _Round",
+    "learn.models.graph.solves": "Solves",
+    "learn.models.mlp": "MLP",
+    "learn.models.proxy": "Proxy _Scaler",
+    "learn.physics": "Physics TensorCase",
+}
 
 
 def parameters(function):
@@ -77,6 +100,13 @@ def test_released_names_keep_their_signatures(package):
         name, called, released = line.partition("(")
         thing = pkgutil.resolve_name(name)
         assert not (called and breaks(released[:-1], parameters(thing))), f"{line} is now ({parameters(thing)})"
+
+
+def test_the_classes_in_a_saved_model_stay_where_it_names_them():
+    pytest.importorskip("pglearn_datasets.learn", exc_type=ImportError)
+    for module, names in IN_SAVED_MODELS.items():
+        for name in names.split():
+            assert inspect.isclass(pkgutil.resolve_name(f"pglearn_datasets.{module}:{name}"))
 
 
 def test_released_commands_keep_their_flags():

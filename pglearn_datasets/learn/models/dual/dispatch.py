@@ -8,7 +8,7 @@ from pglearn_datasets.formulations.arrays import Grid, at_buses, in_service
 from pglearn_datasets.formulations.ptdf import shift_flows, susceptances
 from pglearn_datasets.learn import layers
 from pglearn_datasets.learn.models.balancing import balanced
-from pglearn_datasets.learn.models.dual.heads import flow_limits, working_range
+from pglearn_datasets.learn.models.dual_heads import flow_limits, working_range
 from pglearn_datasets.learn.physics import Physics, Tensors
 
 _MARGIN = 0.02  # of a branch's limit, which training keeps free so that an error does not reach it

@@ -8,8 +8,8 @@ from pglearn_datasets.formulations.duality import dual_function
 from pglearn_datasets.formulations.instance import resolve
 from pglearn_datasets.learn.losses import ObjectiveLoss
 from pglearn_datasets.learn.models.dual.dispatch import overloads
-from pglearn_datasets.learn.models.dual.heads import working_range
 from pglearn_datasets.learn.models.dual.model import DualProxy
+from pglearn_datasets.learn.models.dual_heads import working_range
 from pglearn_datasets.learn.physics import Physics, Tensors
 
 PENALTY = 10.0

@@ -17,7 +17,7 @@ from pglearn_datasets.learn.dc_flows import DCFlows
 from pglearn_datasets.learn.loading.loader import Loader
 from pglearn_datasets.learn.models.activations import DEFAULT, activation_named
 from pglearn_datasets.learn.models.dual.dispatch import dispatched
-from pglearn_datasets.learn.models.dual.heads import DCHead, DispatchHead, SOCHead, working_range
+from pglearn_datasets.learn.models.dual_heads import DCHead, DispatchHead, SOCHead, working_range
 from pglearn_datasets.learn.models.flat_proxy import FlatProxy
 from pglearn_datasets.learn.physics import Physics, Tensors
 from pglearn_datasets.solvers import BatchSolver
