@@ -20,8 +20,10 @@ _NAMED_FIELDS = 30
 
 
 @np.errstate(all="ignore")  # Case refuses what overflows
-def build_case(tables: Tables, name: str, network: Network, dc_model: DCModel = "powermodels") -> tuple[Case, Changes]:
-    """The case, and what was dropped or filled in to make it."""
+def build_case(
+    tables: Tables, name: str, network: Network, dc_model: DCModel = "powermodels", dc_flows: bool = True
+) -> tuple[Case, Changes]:
+    """The case, and what was dropped or filled in to make it. With `dc_flows`, also what those leave out."""
     changes, base = Changes(), tables.base_mva
     tables = _for_network(tables, network)
     check_structure(tables)
@@ -89,7 +91,8 @@ def build_case(tables: Tables, name: str, network: Network, dc_model: DCModel = 
         raise PGLearnError(f"{tables.path}: {error} Look for an extremely large or small value there.") from None
     if network == "exact":
         energised.record_unbalanced_islands(case, changes)
-        record_dc_model(case, changes)
+        if dc_flows:
+            record_dc_model(case, changes)
     return case, changes
 
 

@@ -90,14 +90,12 @@ def _built(grid: Imported, name: str | None, choices: Choices) -> Case:
     entry = catalogue_entry(name)
     network = choices.network or ("basic" if entry else "exact")
     tables = grid.tables if choices.costs is None else with_costs(grid, choices.costs, grid.changes)
-    case, changes = build_case(tables, name, network, choices.dc_model or "powermodels")
+    case, changes = build_case(tables, name, network, choices.dc_model or "powermodels", choices.dc_flows is not False)
     if entry and (case.N, case.L, case.G, case.E) != (entry.N, entry.L, entry.G, entry.E):
         changes.append(
             f"it has {case.N} buses, {case.L} loads, {case.G} generators and {case.E} branches, "
             f"where the paper's {entry.name} has {entry.N}, {entry.L}, {entry.G} and {entry.E}"
         )
-    if choices.dc_flows is False:
-        changes[:] = [change for change in changes if not change.startswith("DC flows")]
     if everything := [*grid.changes, *changes]:
         warn(f"{case.case} ({network} network): {'; '.join(everything)}.")
     return case

@@ -42,11 +42,11 @@ def case_of(fields: Mapping[str, np.ndarray], base: float, name: str, label: str
     """The `exact` network with these parts, in this order. What had to be filled in is added to `notes`."""
     if not np.allclose(fields["b_fr"], fields["b_to"], rtol=1e-9, atol=1e-9):
         raise PGLearnError(f"{label}: has a branch whose two ends differ in charging, which no case here can hold.")
-    case, changes = build_case(tables_from_fields(_matpower(fields, base), label), name, "exact")
+    case, changes = build_case(tables_from_fields(_matpower(fields, base), label), name, "exact", dc_flows=False)
     for axis, field in (("bus", "vnom"), ("gen", "gen_bus"), ("branch", "bus_fr")):
         if case.size(axis) != len(fields[field]):
             raise PGLearnError(f"{label}: some of its parts do not belong to the grid ({'; '.join(changes)}).")
-    notes += [change for change in changes if not change.startswith("DC flows")]  # there are none
+    notes += changes
     return replace(case, load_bus=fields["load_bus"], pd=fields["pd"], qd=fields["qd"])
 
 
