@@ -6,13 +6,13 @@ from pathlib import Path
 from pglearn_datasets.paths import local_path
 
 
-def stored_formulation(name: str, source: str | None) -> str:
-    """As the dataset spells it, so that `dcopf` works as it does in `generate`."""
-    if source is None or name == name.upper():
-        return name
+def stored_formulations(names: list[str] | None, source: str) -> list[str] | None:
+    """As the dataset spells them, so that `dcopf` works as it does in `generate`."""
+    if not names or all(name == name.upper() for name in names):
+        return names
     from pglearn_datasets.storage.locate import find_store
 
-    return find_store(source).spelled(name)
+    return list(map(find_store(source).spelled, names))
 
 
 def predictions_of(given: str) -> str:

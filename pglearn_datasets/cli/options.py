@@ -17,7 +17,7 @@ def switch(names: str, help: str, heading: str | None = None) -> Any:
     return typer.Option(names, help=help, rich_help_panel=heading)
 
 
-def choice(what: str, choices: str, help: str, heading: str | None = None, names: tuple[str, ...] = ()) -> Any:
+def choice(what: str, choices: str, help: str, heading: str | None = None) -> Any:
     """One of `a|b|c`, in any letter case. Any other is refused before the wait for heavy imports."""
     known = choices.split("|")
 
@@ -27,7 +27,7 @@ def choice(what: str, choices: str, help: str, heading: str | None = None, names
         return value and value.lower()
 
     metavar = choices if len(choices) < 40 else "NAME"
-    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel=heading, callback=checked)
+    return typer.Option(metavar=metavar, help=help, rich_help_panel=heading, callback=checked)
 
 
 def argument(metavar: str, help: str) -> Any:

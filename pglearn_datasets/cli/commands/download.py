@@ -1,6 +1,6 @@
 from typing import Annotated
 
-from pglearn_datasets.cli.names import stored_formulation
+from pglearn_datasets.cli.names import stored_formulations
 from pglearn_datasets.cli.options import FormulationsOption, NewFolderOption, argument, option
 from pglearn_datasets.cli.printing import show, show_next_step
 from pglearn_datasets.progress import status
@@ -31,7 +31,7 @@ def command(
     from pglearn_datasets.builders import download
 
     status("Asking the Hub")
-    names = formulation and [stored_formulation(name, repo) for name in formulation]
+    names = stored_formulations(formulation, repo)
     folder = download(repo, out, formulation=names, parts=part and [name.lower() for name in part], split=split)
     show(f"Wrote {folder}.")
     show_next_step(folder)

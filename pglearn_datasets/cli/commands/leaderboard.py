@@ -1,7 +1,7 @@
 import sys
 from typing import Annotated
 
-from pglearn_datasets.cli.names import predictions_of, stored_formulation
+from pglearn_datasets.cli.names import predictions_of
 from pglearn_datasets.cli.options import HUB_ID, JsonOption, ToleranceOption, argument, option
 from pglearn_datasets.cli.printing import show, show_json, show_table, show_written
 from pglearn_datasets.errors import PGLearnError, unknown
@@ -54,7 +54,6 @@ def command(
     if html is not None:
         pages.check_target(html, reports)
     status("Reading the results")
-    formulation = formulation and stored_formulation(formulation, dataset)
     scoring = {"dataset": dataset, "formulation": formulation, "split": split, "tolerance": tolerance}
     given = {name: value for name, value in scoring.items() if value is not None}
     boards = rank(reports, progress=sys.stderr.isatty(), **given)

@@ -3,7 +3,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pglearn_datasets.cli.names import stored_formulation
+from pglearn_datasets.cli.names import stored_formulations
 from pglearn_datasets.cli.options import FormulationsOption, JsonOption, SourceArgument, option
 from pglearn_datasets.cli.printing import show, show_json, show_table
 from pglearn_datasets.progress import status
@@ -30,7 +30,7 @@ def command(
     from pglearn_datasets.metrics.inspection.verify import verify
 
     status("Opening the dataset")
-    names = formulation and [stored_formulation(name, source) for name in formulation]
+    names = stored_formulations(formulation, source)
     report = verify(source, formulations=names, splits=split, progress=not json or sys.stderr.isatty())
     if json:
         show_json(report)
