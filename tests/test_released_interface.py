@@ -12,7 +12,8 @@ import re
 from pathlib import Path
 
 import pytest
-import typer
+
+from pglearn_datasets.cli import programs
 
 LINES = Path(__file__).with_name("released_interface.txt").read_text("utf-8").splitlines()
 PUBLIC = ["", ".builders", ".extend", ".formulations", ".generation", ".generation.time_series", ".grid"]
@@ -69,9 +70,7 @@ def described(name, thing):
 
 
 def flags(name):
-    app = typer.Typer(add_completion=False)
-    app.command()(importlib.import_module(f"pglearn_datasets.cli.commands.{name}").command)
-    return [flag for option in typer.main.get_command(app).params for flag in option.opts + option.secondary_opts]
+    return [flag for option in programs.described(name).params for flag in option.opts + option.secondary_opts]
 
 
 def as_signature(text):

@@ -10,8 +10,9 @@ import pytest
 import yaml
 from snippets import PROGRAMS, Snippet, snippets
 
-from pglearn_datasets import __version__
+from pglearn_datasets import __version__, generate
 from pglearn_datasets.cli.programs import described
+from pglearn_datasets.storage import open_store
 
 ROOT = Path(__file__).parents[2]
 PAGES = ["README.md", *sorted(page.relative_to(ROOT).as_posix() for page in ROOT.glob("docs/**/*.md"))]
@@ -19,6 +20,7 @@ PAGES = ["README.md", *sorted(page.relative_to(ROOT).as_posix() for page in ROOT
 PRINTS = {
     "docs/extending.md": [f"{220 * 7.920951 + 39 * 23.269494:.3f}"[:-1]],  # the two cheapest units of the case file
     "docs/solvers.md": ["9721"],  # PGLib's baseline is 97,214
+    "docs/tutorials/first-model.md": ["Every label passes"],
 }
 
 
@@ -52,6 +54,20 @@ def test_the_demo_runs(tmp_path):
 def test_a_page_runs_from_top_to_bottom(page, tell):
     printed = tell([snippet for snippet in read(page) if is_run(snippet)])
     assert [text for text in PRINTS.get(page, ()) if text not in printed] == []
+
+
+def test_the_pyomo_example_moves_the_rest_to_the_second_unit(tmp_path):
+    (code,) = (snippet.code for snippet in read("docs/extending.md") if "model.cap =" in snippet.code)
+    cost, second_unit = map(float, run([sys.executable, "-c", code], tmp_path).split())
+    assert second_unit == pytest.approx(2.59 - 2.2)
+    assert cost == pytest.approx(220 * 7.920951 + 39 * 23.269494)
+
+
+def test_the_example_config_has_its_options(tmp_path):
+    (code,) = (snippet.code for snippet in read("docs/generating.md") if snippet.file == "config.toml")
+    (tmp_path / "config.toml").write_text(code)
+    out = generate(tmp_path / "config.toml", 3, tmp_path / "out", workers=1, progress=False)
+    assert open_store(out).formulation("Dispatch").soft_thermal_limit
 
 
 @pytest.mark.parametrize("page", PAGES)
